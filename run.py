@@ -1,0 +1,54 @@
+"""Run xlmort from a checkout with nothing but Python: `python run.py start`, or `python run.py test`.
+
+The first run makes the environment `.venv` from `requirements.lock`. `test` runs pytest, `lint` the static checks
+and `benchmark` the benchmarks; any other words go to the `xlmort` command.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".venv"
+SCRIPTS = HOME / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(SCRIPTS / "python")
+
+
+def prepare() -> None:
+    """Install the locked dependencies, unless this very lock is installed already."""
+    lock, stamp = ROOT / "requirements.lock", HOME / "installed"
+    wanted = hashlib.sha256(lock.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing xlmort and its dependencies into {HOME}", flush=True)
+    venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*install, "--requirement", str(lock), "--editable", str(ROOT)]):
+        sys.exit("The installation failed. See pip's message above, then run this again.")
+    stamp.write_text(wanted)
+
+
+def main(words: list[str]) -> int:
+    prepare()
+    tasks = {
+        "test": [[PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *words[1:]]],
+        "benchmark": [[PYTHON, "-m", "benchmarks", *words[1:]]],
+        "lint": [
+            [PYTHON, "-m", "ruff", "check"],
+            [PYTHON, "-m", "ruff", "format", "--check"],
+            [PYTHON, "-m", "mypy"],
+            [str(SCRIPTS / "lint-imports")],
+        ],
+    }
+    if words and words[0] in tasks:
+        return max(subprocess.call(command, cwd=ROOT) for command in tasks[words[0]])
+    return subprocess.call([str(SCRIPTS / "xlmort"), *words])
+
+
+if __name__ == "__main__":
+    if sys.hexversion < 0x030B0000:
+        sys.exit("xlmort needs Python 3.11 or later.")
+    sys.exit(main(sys.argv[1:]))

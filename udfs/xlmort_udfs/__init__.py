@@ -1,0 +1,1 @@
+"""The spreadsheet layer: declarations, cell conversion, hosts, buttons and the command. No mathematics."""

@@ -1,0 +1,1 @@
+"""The worksheet functions, one module to a family, named after its prefix."""

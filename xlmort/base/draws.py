@@ -1,0 +1,81 @@
+"""Random numbers that depend on the seed alone: not on threads, the order of calculation or the horizon."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from xlmort.base.arrays import Floats
+from xlmort.base.kernels import in_parallel
+from xlmort.base.options import Options, whole
+
+# Paths are simulated this many at a time, which bounds memory and keeps the work in the processor's cache.
+# The size is part of every simulated result.
+BATCH = 1250
+
+R = TypeVar("R")
+
+
+class Sampling(Options):
+    paths = whole(10_000, "Number of simulated futures.", low=10, high=10_000_000)
+    seed = whole(1, "Seed of the random numbers.", low=0, high=2**31 - 1)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of one batch: paths `first` to `first + paths - 1`.
+
+    Each source of risk takes a stream of its own, by name. Two models that ask for the same stream move together.
+    """
+
+    seed: int
+    first: int
+    paths: int
+    known: int | None = None  # years of news; later shocks are 0, so a path goes on along its central projection
+    population: str = ""
+    correlation: float = 0.0
+
+    def generator(self, stream: str) -> np.random.Generator:
+        """For draws that are not normal. The caller must honour `known` itself."""
+        key = (self.first, zlib.crc32(f"{self.population}/{stream}".encode()))
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+    def normal(self, stream: str, *shape: int) -> Floats:
+        """Standard normals of shape (*shape, paths). A longer first axis extends a shorter one."""
+        own = self.generator(stream).standard_normal((*shape, self.paths))
+        if not self.correlation:
+            return own
+        common = Draws(self.seed, self.first, self.paths).normal(stream, *shape)
+        return self.correlation * common + math.sqrt(1 - self.correlation**2) * own
+
+    def shocks(self, stream: str, years: int, *shape: int) -> Floats:
+        """Yearly innovations of shape (years, *shape, paths), which are 0 after `known` years."""
+        if self.known is None or self.known >= years:
+            return self.normal(stream, years, *shape)
+        shocks = np.zeros((years, *shape, self.paths))
+        shocks[: self.known] = self.normal(stream, self.known, *shape)
+        return shocks
+
+    def until(self, years: int) -> Draws:
+        """The same paths with no news after this many years."""
+        return replace(self, known=years)
+
+    def of(self, population: str, correlation: float = 0.0) -> Draws:
+        """Draws for another population, whose normals have this correlation with those of the first."""
+        return replace(self, population=population, correlation=correlation)
+
+
+def each_batch(task: Callable[[Draws], R], sampling: Sampling) -> list[R]:
+    """`task` of every batch of paths, on all cores, in order."""
+    starts = range(0, sampling.paths, BATCH)
+    return in_parallel(task, [Draws(sampling.seed, first, min(BATCH, sampling.paths - first)) for first in starts])
+
+
+def each_path(task: Callable[[Draws], Floats], sampling: Sampling) -> Floats:
+    """The results of `task`, whose last axis is the batch's paths, for all paths."""
+    return np.concatenate(each_batch(task, sampling), axis=-1)

@@ -1,0 +1,1 @@
+"""Discount curves, CIR interest rates and house prices."""

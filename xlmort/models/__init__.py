@@ -1,0 +1,1 @@
+"""Stochastic mortality models, and the one interface through which products read them."""

@@ -1,0 +1,1 @@
+"""Annuities, insurances, longevity bonds and swaps, and equity release."""

@@ -1,0 +1,1 @@
+"""Life tables, laws, graduation, old-age closure and improvement scales."""
