@@ -12,4 +12,7 @@ for name in [f"bench_{wanted}" for wanted in sys.argv[1:]] or names:
     for result in importlib.import_module(f"benchmarks.{name}").run():
         target = f"{'≤' if result.at_most else '≥'} {result.target:g} {result.unit}"
         measured = f"{result.measured:,.{0 if result.measured >= 100 else 2}f} {result.unit}"
-        print(f"| {result.name} | {measured} | {target} | {'yes' if result.met else '**no**'} | {result.detail} |", flush=True)
+        print(
+            f"| {result.name} | {measured} | {target} | {'yes' if result.met else '**no**'} | {result.detail} |",
+            flush=True,
+        )

@@ -126,8 +126,10 @@ def _options_in_range(rows: Range, argument: str) -> list[tuple[str, Any]]:
     """A name's value is everything to its right, down to the next name: one cell, or a whole table."""
     starts = [i for i, row in enumerate(rows) if row[0] is not None]
     if not starts or clean(rows[: starts[0]]) is not None:
-        raise InputError(argument, "a value has no name beside it", "Put names in the first column, values next to them")
-    pairs = []
+        raise InputError(
+            argument, "a value has no name beside it", "Put names in the first column, values next to them"
+        )
+    pairs: list[tuple[str, Any]] = []
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
         name = values.read_text(rows[start][0], argument)
         setting = clean([row[1:] for row in rows[start:stop]])
@@ -135,13 +137,19 @@ def _options_in_range(rows: Range, argument: str) -> list[tuple[str, Any]]:
             pairs += read_options(setting, argument).items()
         else:
             pairs.append((name, _read_cells(setting, f"option {name[:30]}")))
-    if pairs and pairs[0][0].lower() in ("option", "options", "name") and str(pairs[0][1]).lower() in ("value", "values"):
+    if (
+        pairs
+        and pairs[0][0].lower() in ("option", "options", "name")
+        and str(pairs[0][1]).lower() in ("value", "values")
+    ):
         del pairs[0]
     return pairs
 
 
 OPTIONS = Kind(
-    read_options, 'Text such as "name=value; name=value", a two-column range of names and values, or XLMORT_OPTIONS.', False
+    read_options,
+    'Text such as "name=value; name=value", a two-column range of names and values, or XLMORT_OPTIONS.',
+    False,
 )
 
 Mortality = Annotated[Any, mortality("A life table, a grid of rates by age and year, or a model block.")]
@@ -151,8 +159,12 @@ Deaths = Annotated[Any, cells("Deaths, with ages down and years across; without 
 Exposures = Annotated[Any, cells("Central exposures to risk, with the same ages and years.")]
 Ages = Annotated[Any, cells('The ages to use: "60-89" or two numbers. Default: all.')]
 Years = Annotated[Any, cells('The years to use: "1961-2011" or two numbers. Default: all.')]
-Age = Annotated[float | Floats, numbers("Age in years at the valuation date. A range of ages spills a range of results.")]
-Interest = Annotated[Any, cells("A yearly rate, two columns of terms and spot rates, or a CIR block.", takes_number=True)]
+Age = Annotated[
+    float | Floats, numbers("Age in years at the valuation date. A range of ages spills a range of results.")
+]
+Interest = Annotated[
+    Any, cells("A yearly rate, two columns of terms and spot rates, or a CIR block.", takes_number=True)
+]
 Term = Annotated[float | None, number("Years that it runs for, after any deferment. Default: for life.")]
 Deferment = Annotated[float, number("Years before it starts. Default: 0.")]
 Level = Annotated[float, number("Confidence level. Default: 99.5%.")]

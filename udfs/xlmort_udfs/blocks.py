@@ -1,13 +1,13 @@
 """Model blocks: a fit written as plain cells, and read back.
 
-    xlmort model | lee-carter
-    format       | 1
-    method       | poisson        the summary, a row for each item
-    ...
-    [by_age]     | 101 | 3        a table: its name, rows and columns
-    age          | ax  | bx
-    ...
-    end          | 176            the number of rows in the block
+xlmort model | lee-carter
+format       | 1
+method       | poisson        the summary, a row for each item
+...
+[by_age]     | 101 | 3        a table: its name, rows and columns
+age          | ax  | bx
+...
+end          | 176            the number of rows in the block
 """
 
 import math

@@ -71,7 +71,9 @@ def _remembered(function: Function, given: tuple[Value, ...], caller: Caller) ->
     if not function.pure:
         return _run(function, given, caller)
     inputs = sum(map(cell_count, given))
-    return RESULTS.get((function.name, given), lambda: _run(function, given, caller), lambda rows: inputs + cell_count(rows))
+    return RESULTS.get(
+        (function.name, given), lambda: _run(function, given, caller), lambda rows: inputs + cell_count(rows)
+    )
 
 
 def _run(function: Function, given: tuple[Value, ...], caller: Caller) -> Rows:

@@ -38,7 +38,7 @@ def thread_count() -> int:
     """The environment variable XLMORT_THREADS, or every core."""
     if setting := os.environ.get("XLMORT_THREADS"):
         return read_whole(setting, "XLMORT_THREADS", low=1, high=1024)
-    return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 @cache

@@ -76,7 +76,7 @@ class Options:
 
 
 @cache
-def declarations(group: type[Options]) -> dict[str, Option[Any]]:
+def declarations(group: type) -> dict[str, Option[Any]]:
     """The options of a group by name, its own first."""
     found: dict[str, Option[Any]] = {}
     for owner in group.__mro__:

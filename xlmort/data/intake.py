@@ -64,7 +64,9 @@ def as_axis(labels: Any, argument: str) -> Axis:
     for label in labels:
         parts = re.split(r"\s*(?:-|to|\+)\s*", label) if isinstance(label, str) else [label]
         starts.append(read_whole(parts[0], argument))
-        widths.append(1 if len(parts) == 1 else read_number(parts[1], argument) - starts[-1] + 1 if parts[1] else np.inf)
+        widths.append(
+            1 if len(parts) == 1 else read_number(parts[1], argument) - starts[-1] + 1 if parts[1] else np.inf
+        )
     return Axis(np.array(starts), np.array(widths))
 
 

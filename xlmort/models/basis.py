@@ -34,7 +34,10 @@ class BasisOptions(Adjustment):
 
     basis = word("cohort", "period", help="Follow the life through future years, or stay in one year's table.")
     year = whole(
-        None, "Calendar year of the valuation. Default: the one after a model's last, or a grid's first.", low=1, high=2500
+        None,
+        "Calendar year of the valuation. Default: the one after a model's last, or a grid's first.",
+        low=1,
+        high=2500,
     )
     duration = whole(0, "On a select table: whole years since selection.", low=0, high=120)
 
@@ -164,7 +167,9 @@ def _select_rates(basis: Basis, age: int, start: int) -> Floats:
     table, options = basis.fixed.select if basis.fixed else None, basis.options
     if table is None:
         if "duration" in options.given:
-            raise InputError("option duration", "this table has no select rates", "Leave it out, or give a select table")
+            raise InputError(
+                "option duration", "this table has no select rates", "Leave it out, or give a select table"
+            )
         return np.empty(0)
     duration = options.duration + start
     if duration >= table.select.shape[1]:

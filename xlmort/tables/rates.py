@@ -9,9 +9,7 @@ from xlmort.base.options import Options, word
 
 
 class Conversion(Options):
-    conversion = word(
-        "constant-force", "uniform", help="From m to q: 1 − exp(−m), or m/(1 + m/2) with uniform deaths."
-    )
+    conversion = word("constant-force", "uniform", help="From m to q: 1 − exp(−m), or m/(1 + m/2) with uniform deaths.")
 
 
 @kernel
@@ -26,7 +24,7 @@ def q_from_m(m: Floats, conversion: str = "constant-force") -> Floats:
         capped = np.minimum(m, 2.0)
         return capped / (1 + capped / 2)
     q = np.empty(np.shape(m))
-    _constant_force(np.require(m, np.float64, "CW").reshape(-1), q.reshape(-1))
+    _constant_force(np.require(m, np.float64, ["C", "W"]).reshape(-1), q.reshape(-1))
     return q
 
 
