@@ -162,6 +162,7 @@ Years = Annotated[Any, cells('The years to use: "1961-2011" or two numbers. Defa
 Age = Annotated[
     float | Floats, numbers("Age in years at the valuation date. A range of ages spills a range of results.")
 ]
+OneAge = Annotated[float, number("Age in years at the valuation date.")]
 Interest = Annotated[
     Any, cells("A yearly rate, two columns of terms and spot rates, or a CIR block.", takes_number=True)
 ]

@@ -39,6 +39,7 @@ class Draws:
     known: int | None = None  # years of news; later shocks are 0, so a path goes on along its central projection
     population: str = ""
     correlation: float = 0.0
+    mirror: int | None = None  # shocks after this many years change sign: the antithetic future
 
     def generator(self, stream: str) -> np.random.Generator:
         """For draws that are not normal. The caller must honour `known` itself."""
@@ -56,9 +57,12 @@ class Draws:
     def shocks(self, stream: str, years: int, *shape: int) -> Floats:
         """Yearly innovations of shape (years, *shape, paths), which are 0 after `known` years."""
         if self.known is None or self.known >= years:
-            return self.normal(stream, years, *shape)
-        shocks = np.zeros((years, *shape, self.paths))
-        shocks[: self.known] = self.normal(stream, self.known, *shape)
+            shocks = self.normal(stream, years, *shape)
+        else:
+            shocks = np.zeros((years, *shape, self.paths))
+            shocks[: self.known] = self.normal(stream, self.known, *shape)
+        if self.mirror is not None:
+            shocks[self.mirror :] *= -1
         return shocks
 
     def until(self, years: int) -> Draws:
