@@ -1,6 +1,6 @@
 """Laws of mortality: a few parameters that give a rate at every age."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -36,7 +36,12 @@ class Law:
         if labels and sorted(labels) != names:
             raise InputError(argument, f"the names {shown(', '.join(labels))} are not the law's", cure)
         named = dict(zip(labels or names, numbers, strict=True))
-        return np.array([read_number(named[name], f"{argument} ({name})", **self.parameters[name]) for name in names])
+        return self.check([named[name] for name in names], argument)
+
+    def check(self, values: Iterable[object], argument: str) -> Floats:
+        """Parameters in the law's order, each within its limits."""
+        pairs = zip(values, self.parameters.items(), strict=True)
+        return np.array([read_number(value, f"{argument} ({name})", **limits) for value, (name, limits) in pairs])
 
 
 def gompertz(parameters: Floats, ages: ArrayLike) -> Floats:
