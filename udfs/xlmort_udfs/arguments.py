@@ -152,6 +152,8 @@ OPTIONS = Kind(
     False,
 )
 
+EXAMPLE_MODEL = 'LC_FIT(MORT_SAMPLE("us male"), , , "50-100", "1970-2019")'
+
 Mortality = Annotated[Any, mortality("A life table, a grid of rates by age and year, or a model block.")]
 Model = Annotated[Any, mortality("A model block, as LC_FIT and the other _FIT functions spill it.")]
 Block = Annotated[Stored, block("A model block, as any _FIT function spills it.")]

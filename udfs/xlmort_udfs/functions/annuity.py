@@ -6,10 +6,21 @@ from xlmort.products.annuity import AnnuityOptions, annuity_cashflows, annuity_p
 from xlmort.risk.annuity_risk import annuity_histogram, annuity_risk, annuity_var
 from xlmort.risk.measures import LEVEL
 from xlmort.risk.views import ViewOptions
-from xlmort_udfs.arguments import Age, Deferment, Interest, Level, Levels, Model, Mortality, OneAge, Term, cells, number
+from xlmort_udfs.arguments import (
+    EXAMPLE_MODEL,
+    Age,
+    Deferment,
+    Interest,
+    Level,
+    Levels,
+    Model,
+    Mortality,
+    OneAge,
+    Term,
+    cells,
+    number,
+)
 from xlmort_udfs.registry import sheet_function
-
-_MODEL = 'LC_FIT(MORT_SAMPLE("us male"), , , "60-100", "1970-2019")'
 
 
 @sheet_function(example='=ANNUITY_PRICE(MORT_SAMPLE("sult"), 65, 5%, , , "timing=advance")', options=AnnuityOptions)
@@ -50,7 +61,7 @@ def ANNUITY_CASHFLOWS(
     return annuity_cashflows(mortality, age, interest, term, deferment, **options)
 
 
-@sheet_function(example=f"=ANNUITY_VAR({_MODEL}, 65, 4%, 99.5%)", options=ViewOptions)
+@sheet_function(example=f"=ANNUITY_VAR({EXAMPLE_MODEL}, 65, 4%, 99.5%)", options=ViewOptions)
 def ANNUITY_VAR(
     model: Model,
     age: Age,
@@ -68,7 +79,7 @@ def ANNUITY_VAR(
     return annuity_var(model, age, interest, level, term, deferment, **options)
 
 
-@sheet_function(example=f"=ANNUITY_RISK({_MODEL}, 65, 4%)", options=ViewOptions, spills=True)
+@sheet_function(example=f"=ANNUITY_RISK({EXAMPLE_MODEL}, 65, 4%)", options=ViewOptions, spills=True)
 def ANNUITY_RISK(
     model: Model,
     age: Age,
@@ -86,7 +97,7 @@ def ANNUITY_RISK(
     return annuity_risk(model, age, interest, levels, term, deferment, **options)
 
 
-@sheet_function(example=f"=ANNUITY_HISTOGRAM({_MODEL}, 65, 4%, 20)", options=ViewOptions, spills=True)
+@sheet_function(example=f"=ANNUITY_HISTOGRAM({EXAMPLE_MODEL}, 65, 4%, 20)", options=ViewOptions, spills=True)
 def ANNUITY_HISTOGRAM(
     model: Model,
     age: OneAge,
