@@ -67,6 +67,20 @@ class History:
             raise InputError("model", "the block's observed q do not match its ages, or are not probabilities", REFIT)
         return cls(ages, years, parameters, bounds, observed)
 
+    def old_age_fit(self) -> dict[str, float | str]:
+        """Rows for a block. The loss weighs all ages alike, so the law can miss the few that value an annuity."""
+        if self.observed is None or not (seen := np.flatnonzero(self.observed > 0)[-10:]).size:
+            return {}
+        ages = self.ages.starts[seen]
+        ratio = float(self.observed[seen].sum() / HELIGMAN_POLLARD.rates(self.parameters[-1], ages).sum())
+        rows: dict[str, float | str] = {"old_age_actual_to_fitted": ratio}
+        if abs(ratio - 1) > 0.1:
+            rows["warning"] = (
+                f"The latest q at ages {ages[0]} to {ages[-1]} are {ratio:.0%} of the law's, "
+                f"so it {'over' if ratio > 1 else 'under'}values annuities. Compare another model."
+            )
+        return rows
+
     def fitted(self) -> Grid:
         """The law's q at the fitted ages in every year."""
         by_year = self.logs.T[None]
@@ -159,6 +173,7 @@ class HeligmanPollardFit(Stored, Mortality):
             "conversion": self.conversion,
             "first_age": history.ages.first,
             "last_age": history.ages.last,
+            **history.old_age_fit(),
             **({"notes": self.notes} if self.notes else {}),
         }
         bound = [held.get(year, "none") for year in years.tolist()]

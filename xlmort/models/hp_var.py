@@ -155,6 +155,7 @@ class HpVar(Stored, Mortality):
             "largest_root": self.largest_root,
             "first_age": history.ages.first,
             "last_age": history.ages.last,
+            **history.old_age_fit(),
         }
         terms = ["constant", *(f"{name} lag {lag}" for lag in range(1, self.lags + 1) for name in names)]
         tables = {

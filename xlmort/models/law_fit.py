@@ -109,7 +109,8 @@ def fit_law(
         return _fit_force(chosen, data, span, settings)
     fit = fit_each_year(data, settings)
     measures = {"loss": float(fit.losses[0]), "cells_left_out": fit.cells_left_out}
-    notes = f"{fit.notes} On a bound: {fit.on_bound[0]}.".strip() if fit.on_bound else fit.notes
+    held = [f"On a bound: {names}." for names in fit.on_bound.values()]
+    notes = " ".join([*held, str(fit.history.old_age_fit().get("warning", "")), fit.notes]).strip()
     method = str(fit.to_record().summary["method"])
     return LawFit(chosen, fit.history.parameters[0], fit.history.ages, span, method, fit.converged, measures, notes)
 
