@@ -71,10 +71,10 @@ def test_a_couple_leaves_when_the_last_does():
     def alive(age):
         return np.append(np.cumprod(np.append(1, 1 - Q[age - 50 :])), np.zeros(age - 65))
 
-    exits = Household(TABLE, ExitOptions(partner_age=65)).central(72)
+    exits = Household(TABLE, ExitOptions(second_age=65)).central(72)
     np.testing.assert_allclose(exits.in_force[:, 0], 1 - (1 - alive(72)) * (1 - alive(65)), atol=1e-14)
-    assert price("partner_age=65", age=72) == pytest.approx(price("partner_age=72", age=65))
-    assert price("partner_age=70") > price()
+    assert price("second_age=65", age=72) == pytest.approx(price("second_age=72", age=65))
+    assert price("second_age=70") > price()
 
 
 def test_prepayment_is_a_second_decrement():
@@ -118,7 +118,7 @@ def test_more_care_costs_less():
         ({8: "prevalence=50%"}, "negative chance of dying"),
         ({8: "prevalence=1"}, "nobody at home"),
         ({8: "drawdowns=5"}, "two columns"),
-        ({8: "partner_age=20"}, "partner_age"),
+        ({8: "second_age=20"}, "second_age"),
         ({8: beside("prevalence", [[80, 0.05], [90, 0.2]])}, "age 70 is needed"),
     ],
 )

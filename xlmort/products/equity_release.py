@@ -22,9 +22,8 @@ from xlmort.products.house_puts import (
     require_no_runaway,
     value_puts,
 )
+from xlmort.products.lives import for_each_age
 from xlmort.products.mortgage import Mortgage, MortgageOptions, Strip, read_volatility
-
-_MOST_AGES = 10_000
 
 
 class DetailOptions(GuaranteeOptions):
@@ -53,19 +52,13 @@ def nneg_price(
     household, mortgage = Household(mortality, chosen), Mortgage(house, loan, rollup, interest, rental_yield, chosen)
     prices = read_house_prices(volatility, chosen)
 
-    def cost(one: Any) -> float:
-        weights = household.central(read_number(one, "age")).guaranteed[:, 0]
+    def cost(one: float) -> float:
+        weights = household.central(one).guaranteed[:, 0]
         puts = value_puts(mortgage, mortgage.strip(weights.size), weights, prices, chosen)
         require_no_runaway(puts, chosen)
         return puts.cost
 
-    if not np.ndim(age):
-        return cost(age)
-    if np.size(age) > _MOST_AGES:
-        raise InputError("age", f"there are {np.size(age):,} ages", f"Give at most {_MOST_AGES:,} at a time")
-    ages = np.ravel(age).tolist()
-    costs = {one: cost(one) for one in dict.fromkeys(ages)}
-    return np.reshape([costs[one] for one in ages], np.shape(age))
+    return for_each_age(age, cost)
 
 
 def nneg_detail(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -15,13 +16,14 @@ from xlmort.base.errors import InputError
 from xlmort.base.options import flag, number, table, whole
 from xlmort.base.values import read_number
 from xlmort.data.intake import as_frame
-from xlmort.models.basis import Basis, BasisOptions, Scenario
+from xlmort.models.basis import Scenario
+from xlmort.products.lives import Bases, Scenarios, SecondLife
+from xlmort.tables.survival import Fractional, survival_at
 
 _BY_AGE = "a number, or two columns of ages and rates"
 # An option that does nothing without another is refused, so that nobody believes it was applied.
 _NEEDS = {
-    "partner_mortality": "partner_age",
-    "partner_prevalence": "partner_age",
+    "second_prevalence": "second_age",
     "recovery": "prevalence",
     "care_shift": "prevalence",
     "care_mortality": "prevalence",
@@ -29,7 +31,7 @@ _NEEDS = {
 }
 
 
-class ExitOptions(BasisOptions):
+class ExitOptions(SecondLife, Fractional):
     prevalence = table("Share of each age that lives in long-term care. Moving there ends the loan.", _BY_AGE)
     recovery = table("Yearly chance of leaving care alive, used to turn prevalence into entries. Default: 0.", _BY_AGE)
     care_shift = number(0.0, "Change in the chance of entering care: -30% or 30% for Li's scenarios.", low=-1, high=5)
@@ -37,9 +39,7 @@ class ExitOptions(BasisOptions):
     prevalence_year = whole(None, "Year in which prevalence was measured. Default: the valuation's.", low=1, high=2500)
     prepayment = table("Yearly chance of early repayment.", "a number, or two columns of loan years (from 1) and rates")
     guarantee_on_prepayment = flag(True, "Whether the guarantee also covers a loan that is repaid early.")
-    partner_age = number(None, "Age of a second borrower. The loan runs until the last one leaves.", low=0, high=130)
-    partner_mortality = table("The second borrower's mortality. Default: the first's.", "a table, a grid or a block")
-    partner_prevalence = table("The second borrower's prevalence of care. Default: the first's.", _BY_AGE)
+    second_prevalence = table("The second borrower's prevalence of care. Default: the first's.", _BY_AGE)
 
 
 @dataclass(frozen=True)
@@ -59,47 +59,32 @@ class Household:
     """The borrowers' bases, from which the exits follow at any age of the first. The two lives are independent."""
 
     def __init__(self, mortality: Any, options: ExitOptions) -> None:
+        given = {*options.given, *(["prevalence"] if "second_prevalence" in options.given else [])}
         for name, needed in _NEEDS.items():
-            if name in options.given and needed not in options.given:
+            if name in given and needed not in given:
                 raise InputError(f"option {name}", f"it has no effect without {needed}", f"Set {needed} too")
         self.options = options
-        self.bases = [Basis(mortality, options)]
-        if options.partner_age is not None:
-            own = options.partner_mortality
-            self.bases.append(self.bases[0] if own is None else Basis(own, options, "option partner_mortality"))
-            self.bases[1].check_age(options.partner_age, "option partner_age")
-            if len({basis.year for basis in self.bases} - {0}) > 1:
-                cause = f"it starts in {self.bases[1].year}, and the first borrower's in {self.bases[0].year}"
-                raise InputError("option partner_mortality", cause, "Set the option year")
+        self.bases = Bases(mortality, options)
 
     def central(self, age: float, per_year: int = 1) -> Exits:
-        return self._exits([basis.central() for basis in self.bases], age, per_year)
+        return self._exits(self.bases.central(), age, per_year)
 
     def simulator(self, age: float, per_year: int) -> Callable[[Draws], Exits]:
-        """Exits on simulated mortality. Both lives meet the same news."""
-        first, *others = zip(self.bases, self._ages(age), strict=True)
-        lives = [first[0].simulator(first[0].last_year(first[1]))]
-        for basis, own_age in others:
-            fixed = basis.central()
-            lives.append((lambda _, fixed=fixed: fixed) if basis.fixed else basis.simulator(basis.last_year(own_age)))
-        return lambda draws: self._exits([life(draws) for life in lives], age, per_year)
+        if not self.bases.is_random:
+            raise InputError("mortality", "these rates are fixed, so they carry no risk", "Give a block from LC_FIT")
+        simulate = self.bases.simulator(math.ceil(self.bases.longest_life(age)))
+        return lambda draws: self._exits(simulate(draws), age, per_year)
 
-    def _ages(self, age: float) -> list[float]:
-        self.bases[0].check_age(age)
-        return [age] if self.options.partner_age is None else [age, self.options.partner_age]
-
-    def _exits(self, scenarios: list[Scenario], age: float, per_year: int) -> Exits:
-        options, ages = self.options, self._ages(age)
-        years = max(basis.closing_age + 1 - int(own) for basis, own in zip(self.bases, ages, strict=True))
+    def _exits(self, scenarios: Scenarios, age: float, per_year: int) -> Exits:
+        options = self.options
+        self.bases.check(age)
+        years = math.ceil(self.bases.longest_life(age))
         times = np.arange(years * per_year + 1) / per_year
-        at_home = np.zeros((times.size, 1))
-        for scenario, own_age, name in zip(scenarios, ages, ("prevalence", "partner_prevalence"), strict=False):
-            leaving = scenario.life(int(own_age))
-            name = name if name in options.given else "prevalence"
-            if name in options.given:
-                leaving = _with_care(scenario, int(own_age), leaving, name, options)
-            staying = _staying(leaving, own_age % 1, times, options.conversion)
-            at_home = at_home + staying - at_home * staying
+        at_home = self._at_home(scenarios.first, age, times, "prevalence")
+        if scenarios.second:
+            name = "prevalence" if options.second_prevalence is None else "second_prevalence"
+            second = self._at_home(scenarios.second, self.bases.second_age, times, name)
+            at_home = at_home + second - at_home * second
         rates = _by_label(options.prepayment, np.arange(1, years + 1), "prepayment", "loan year")
         kept = np.append(1.0, np.cumprod(np.repeat((1 - rates) ** (1 / per_year), per_year)))[:, None]
         in_force = at_home * kept
@@ -107,16 +92,11 @@ class Household:
         ended = np.maximum(in_force[:-1] - in_force[1:], 0.0)
         return Exits(in_force, repaid, ended if options.guarantee_on_prepayment else np.maximum(ended - repaid, 0.0))
 
-
-def _staying(leaving: Floats, fraction: float, times: Floats, conversion: str) -> Floats:
-    """The chance of still being at home at these times, from `fraction` of the way through the first year of age."""
-    whole_years = np.vstack([np.ones_like(leaving[:1]), np.cumprod(1 - leaving, axis=0)])
-    year = np.minimum((fraction + times).astype(np.int64), len(leaving) - 1)
-    part, q = np.minimum(fraction + times - year, 1.0)[:, None], leaving[year]
-    # No constant force gives q = 1, so exits in that year are spread evenly.
-    within = np.where((q >= 1) | (conversion == "uniform"), 1 - part * q, (1 - q) ** part)
-    staying = whole_years[year] * within
-    return staying / staying[0]
+    def _at_home(self, scenario: Scenario, age: float, times: Floats, prevalence: str) -> Floats:
+        leaving = scenario.life(int(age))
+        if prevalence in self.options.given:
+            leaving = _with_care(scenario, int(age), leaving, prevalence, self.options)
+        return survival_at(leaving, age % 1, times, self.options.fractional)
 
 
 def _with_care(scenario: Scenario, age: int, q: Floats, name: str, options: ExitOptions) -> Floats:

@@ -26,6 +26,7 @@ from xlmort.markets.house_prices import HousePrices
 from xlmort.products.home_exits import Household
 from xlmort.products.house_puts import read_house_prices
 from xlmort.products.mortgage import Mortgage, MortgageOptions
+from xlmort.risk.measures import COLUMNS, Row, expected_shortfall, moments, read_levels, value_at_risk
 from xlmort.tables.mortality import Simulation
 
 _PER_YEAR = {"quarterly": 4, "yearly": 1, "monthly": 12}
@@ -154,7 +155,7 @@ def nneg_hedge(
 ) -> Frame:
     """The distribution of today's value of hedging errors and trading costs, in money and as a ratio to the price."""
     chosen, age = HedgeOptions(**options), read_number(age, "age")
-    wanted = [read_number(level, "levels", above=0, below=1) for level in np.ravel(levels).tolist()]
+    wanted = read_levels(levels, chosen.paths)
     household, per_year = Household(mortality, chosen), _PER_YEAR[chosen.rebalance]
     mortgage, central = Mortgage(house, loan, rollup, interest, rental_yield, chosen), household.central(age, per_year)
     steps = len(central.guaranteed)
@@ -186,20 +187,8 @@ def nneg_hedge(
             loss += chosen.trading_cost * np.abs(needed - grown).sum(axis=0)
         return loss
 
-    return _summary(each_path(unhedged, chosen), hedge.price, wanted)
-
-
-def _summary(losses: Floats, price: float, levels: list[float]) -> Frame:
-    count, spread = losses.size, float(losses.std(ddof=1))
-    spread_error = float(np.std((losses - losses.mean()) ** 2)) / (2 * max(spread, 1e-300) * math.sqrt(count))
-    rows = [("price", None, price, 0.0), ("mean", None, losses.mean(), spread / math.sqrt(count))]
-    rows.append(("standard_deviation", None, spread, spread_error))
-    for level in levels:
-        if count * min(level, 1 - level) < 1:
-            raise InputError("levels", f"{count} paths cannot show a level of {level:g}", "Raise the option paths")
-        width = math.sqrt(level * (1 - level) / count)
-        low, middle, high = np.quantile(losses, np.clip([level - width, level, level + width], 0, 1))
-        rows.append(("quantile", level, middle, (high - low) / 2))
-    return Frame.from_rows(
-        ["item", "level", "value", "standard_error", "ratio_to_price"], [(*row, row[2] / price) for row in rows]
-    )
+    losses = each_path(unhedged, chosen)
+    rows: list[Row] = [("price", None, hedge.price, None), *moments(losses)[:2]]
+    rows += [("value_at_risk", level, *value_at_risk(losses, level)) for level in wanted]
+    rows += [("expected_shortfall", level, *expected_shortfall(losses, level)) for level in wanted]
+    return Frame.from_rows([*COLUMNS, "ratio_to_price"], [(*row, float(row[2] or 0) / hedge.price) for row in rows])
