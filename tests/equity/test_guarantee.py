@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from support.sheet import formula, refusal
+from support.shared import hmd
+from support.sheet import cells, formula, refusal
 from xlmort.products.home_exits import ExitOptions, Household, care_transitions
 
 AGES = np.arange(50, 121)
@@ -125,3 +126,47 @@ def test_more_care_costs_less():
 def test_bad_input_is_refused(change, words):
     arguments = dict(enumerate([TABLE, 70, *TERMS, 0.13, None])) | change
     assert words in refusal("NNEG_PRICE", *arguments.values())
+
+
+@pytest.mark.parametrize(
+    ("sex", "printed"), [("Male", [9.83, 6.13, 2.51, 1.17]), ("Female", [17.03, 10.73, 4.44, 1.87])]
+)
+def test_one_calibrated_volatility_gives_the_gbm_rows_of_tables_5_3_and_5_5(sex, printed):
+    m = (hmd("GBRTENW", "Deaths", sex) / hmd("GBRTENW", "Exposures", sex)).loc[60:99, 2003]
+    loans = {60: 176_500, 70: 111_000, 80: 81_000, 90: 60_000}
+    options = "compounding=continuous; closure=threshold"
+    costs = [
+        price(options, age=age, terms=(house, *TERMS[1:]), table=cells(m, "m"), volatility=0.103)
+        for age, house in loans.items()
+    ]
+    assert np.array(costs) / 300 == pytest.approx(printed, rel=0.12)
+
+
+def detail(options=None):
+    return formula("NNEG_DETAIL", TABLE, 70, *TERMS, 0.13, options)
+
+
+def test_delta_and_vega_are_the_prices_slopes():
+    found = dict(detail("sale_cost=3%"))
+    up, down = (price("sale_cost=3%", terms=(111_000 + step, *TERMS[1:])) for step in (1, -1))
+    assert found["delta"] == pytest.approx((up - down) / 2)
+    up, down = (price("sale_cost=3%", volatility=0.13 + step) for step in (1e-5, -1e-5))
+    assert found["vega"] == pytest.approx((up - down) * 500)
+
+
+def test_the_years_add_up_and_the_yield_pays_for_the_guarantee():
+    year, _, exits, _, _, _, costs = np.array(detail("show=years")[1:]).T
+    assert exits.sum() == pytest.approx(1) and costs.sum() == pytest.approx(price())
+    margin = 30_000 * (1.075**year - (1.075 - dict(detail())["yield"]) ** year) / 1.0475**year  # Li's eq. 5.18
+    assert exits @ margin == pytest.approx(price())
+
+
+def test_the_effective_value_test():
+    def run(options):
+        return dict(formula("NNEG_EVT", dies_in_year(20), 70, 100, 30, np.log(1.06), 0.04, 0.03, 0.13, options))
+
+    found = run("compounding=continuous; expenses=1; effective_value=36")
+    assert found["economic_value"] == pytest.approx(96.21406 * np.exp(-0.8) - 6.29555 - 1, abs=1e-5)
+    assert found["test_met"] == "no" and found["economic_value"] < found["deferred_possession"]
+    assert run(beside("drawdowns", [[5, 10], [25, 10]]))["further_advances"] == pytest.approx(10 / 1.04**5)
+    assert "deferment_rate: this is blank" in refusal("NNEG_EVT", TABLE, 70, *TERMS[:4], None, 0.13)
