@@ -94,13 +94,13 @@ def model_scale(model: Mortality, horizon: int, options: Simulation, argument: s
         return np.log(m)
 
     central = model.central(options.only(Projection))
-    expected = np.hstack([log_m(central, origin + step) for step in steps]) - log_m(central, origin)
+    expected = np.hstack([log_m(central, origin + step) for step in steps.tolist()]) - log_m(central, origin)
     simulate = model.simulator(origin + horizon, options)
 
     def moments(draws: Draws) -> Floats:
         surface = simulate(draws)
         start, sums = log_m(surface, origin), np.empty((2, *expected.shape))
-        for i, step in enumerate(steps):
+        for i, step in enumerate(steps.tolist()):
             error = log_m(surface, origin + step) - start - expected[:, i, None]
             sums[:, :, i] = error.sum(axis=1), np.einsum("ap,ap->a", error, error)
         return sums

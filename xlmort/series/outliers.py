@@ -23,7 +23,7 @@ from xlmort.base.options import Option, Options, number, whole, word
 from xlmort.base.stored import Convergence, Stored
 from xlmort.data.intake import as_frame
 
-TYPES = ("AO", "LS", "TC", "IO")
+TYPES: tuple[str, ...] = ("AO", "LS", "TC", "IO")
 DECAY = 0.7
 _SHORTEST, _LONGEST = 12, 1000
 _ROUNDS = 4  # of each loop of the search
@@ -67,7 +67,7 @@ def pattern(kind: str, length: int, decay: float = DECAY, memory: Floats | None 
     """
     if kind == "IO" and memory is not None:
         return memory[:length]
-    return {"AO": 0.0, "TC": decay}.get(kind, 1.0) ** np.arange(length)
+    return {"AO": 0.0, "TC": decay}.get(kind, 1.0) ** np.arange(length, dtype=np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +133,8 @@ class Outliers:
     ma: Floats
 
     def to_frame(self) -> Frame:
-        found = {"type": self.types, "magnitude": self.sizes, "t": self.t_statistics}
-        return Frame({"year": self.years[self.positions], **found})
+        years = self.years[self.positions]
+        return Frame({"year": years, "type": self.types, "magnitude": self.sizes, "t": self.t_statistics})
 
     def pool(self) -> OutlierPool:
         """These outliers, recurring as often as they occurred."""
