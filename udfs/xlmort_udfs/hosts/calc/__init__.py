@@ -1,0 +1,1 @@
+"""LibreOffice Calc: an add-in that runs in its Python, and a worker that runs in ours."""

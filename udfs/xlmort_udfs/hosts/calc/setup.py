@@ -1,0 +1,58 @@
+"""Installing, removing and checking the Calc add-in. `profile` is a LibreOffice profile other than the user's own."""
+
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from xlmort.base.errors import InputError
+from xlmort_udfs.hosts.calc import office, package
+from xlmort_udfs.hosts.finding import Finding
+
+
+def _succeed(done: subprocess.CompletedProcess[str]) -> None:
+    if done.returncode:
+        said = " ".join((done.stderr + done.stdout).split())[:110]
+        raise InputError("calc", f"LibreOffice's extension manager failed ({said})", "Close LibreOffice and try again")
+
+
+def install(profile: Path | None = None) -> list[str]:
+    found = office.require()
+    if found.python() is None:
+        raise InputError("calc", "this LibreOffice cannot run Python add-ins", office.GET_UNO)
+    with tempfile.TemporaryDirectory(dir=profile) as folder:
+        built = package.build(Path(folder, f"xlmort-{package.fingerprint()}.oxt"))
+        _succeed(found.unopkg("add", "--force", str(built), profile=profile))
+    return ["Installed the add-in in LibreOffice Calc. If LibreOffice is open, close it and start it again."]
+
+
+def _listing(profile: Path | None) -> str | None:
+    found = office.find()
+    if found is None or (office.is_root() and profile is None):
+        return None
+    done = found.unopkg("list", package.IDENTIFIER, profile=profile)
+    return None if done.returncode else done.stdout
+
+
+def is_installed(profile: Path | None = None) -> bool:
+    return _listing(profile) is not None
+
+
+def uninstall(profile: Path | None = None) -> list[str]:
+    if not is_installed(profile):
+        return []
+    _succeed(office.require().unopkg("remove", package.IDENTIFIER, profile=profile))
+    _listing(profile)  # the manager deletes a removed add-in's files when it next starts
+    return ["Removed the add-in from LibreOffice Calc."]
+
+
+def doctor(profile: Path | None = None) -> Iterator[Finding]:
+    python = office.require().python()
+    yield Finding(python is not None, "Calc can run Python add-ins", python or "no Python has UNO", office.GET_UNO)
+    listing = _listing(profile)
+    cure = "Run `xlmort install`" + (" as an ordinary user, not as root" if office.is_root() else "")
+    yield Finding(listing is not None, "The Calc add-in is installed", "not found" if listing is None else "", cure)
+    if listing is not None:
+        current = package.fingerprint() in listing
+        detail = "" if current else "it was built for another Python, version or list of functions"
+        yield Finding(current, "The Calc add-in matches this xlmort", detail, cure)
