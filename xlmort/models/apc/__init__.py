@@ -1,0 +1,1 @@
+"""What the age-period-cohort models share: one specification, one solver and one projected model."""
