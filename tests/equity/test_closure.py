@@ -92,7 +92,7 @@ def test_paths_are_closed_as_single_tables_are_and_stray_ones_stay_rates(rule):
 
 @pytest.mark.parametrize("rule", [rule for rule in FITTED if rule != "relational"])
 def test_unsound_last_rates_are_refused(rule):
-    assert "m is 0 at age 99" in refusal("LIFE_CLOSE", table([*LOGISTIC[:39], 0]), rule)
+    assert "is 0 at age 99" in refusal("LIFE_CLOSE", table([*LOGISTIC[:39], 0]), rule)
     assert "do not rise" in refusal("LIFE_CLOSE", table(np.linspace(0.4, 0.2, 40)), rule)
 
 

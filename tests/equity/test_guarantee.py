@@ -134,7 +134,8 @@ def test_bad_input_is_refused(change, words):
 def test_one_calibrated_volatility_gives_the_gbm_rows_of_tables_5_3_and_5_5(sex, printed):
     m = (hmd("GBRTENW", "Deaths", sex) / hmd("GBRTENW", "Exposures", sex)).loc[60:99, 2003]
     loans = {60: 176_500, 70: 111_000, 80: 81_000, 90: 60_000}
-    options = "compounding=continuous; closure=threshold"
+    threshold = formula("MODEL_GET", formula("THRESHOLD_FIT", cells(m, "m")), "threshold")
+    options = f"compounding=continuous; closure=threshold; closure_ages={threshold:.0f}-99"
     costs = [
         price(options, age=age, terms=(house, *TERMS[1:]), table=cells(m, "m"), volatility=0.103)
         for age, house in loans.items()

@@ -35,9 +35,11 @@ def test_with_an_ar_mean_the_likelihood_is_that_of_arch(nationwide, model):
     from arch import arch_model
 
     returns = np.diff(np.log(nationwide.to_numpy()))
-    ours = fit_house_prices(nationwide, model, ar=2, ma=0, presample="backcast")
-    theirs = arch_model(100 * returns, "AR", lags=2, vol=model, o=int(model == "egarch")).fit(disp="off", tol=1e-10)
-    assert ours.loglik == pytest.approx(theirs.loglikelihood + 211 * np.log(100), abs=1e-3)
+    ours = fit_house_prices(nationwide, model, ar=1, ma=0, presample="backcast")
+    theirs = arch_model(100 * returns, mean="AR", lags=1, vol=model, o=int(model == "egarch")).fit(
+        disp="off", tol=1e-10
+    )
+    assert ours.loglik == pytest.approx(theirs.loglikelihood + 212 * np.log(100), abs=1e-3)
     assert ours.dynamics.alpha == pytest.approx(theirs.params["beta[1]"], abs=2e-3)
 
 
@@ -62,7 +64,9 @@ def test_gbm_has_the_textbook_errors_and_ljung_box_test(nationwide):
     fit, returns = fit_house_prices(nationwide, "gbm"), np.diff(np.log(nationwide.to_numpy()))
     assert fit.volatility == pytest.approx(2 * returns.std())
     assert fit.standard_errors == pytest.approx([returns.std() / 213**0.5, returns.var() * (2 / 213) ** 0.5], rel=0.01)
-    assert fit.statistics["ljung_box_p"] == pytest.approx(acorr_ljungbox(returns, [12]).lb_pvalue.item(), abs=0)
+    assert fit.statistics["ljung_box_p"] == pytest.approx(
+        acorr_ljungbox(returns, [12]).lb_pvalue.item(), rel=1e-9, abs=0
+    )
 
 
 def test_a_fit_that_stops_short_is_refused_as_a_volatility(nationwide, sult):

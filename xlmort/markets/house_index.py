@@ -48,7 +48,7 @@ class Returns:
 
 def read_returns(index: Any, options: IndexOptions, argument: str = "index") -> Returns:
     """From dates and index levels, in either order of time."""
-    frame = as_frame(index.reset_index() if _is_dated_pandas(index) else index, argument)
+    frame = as_frame(_rows(index) if hasattr(index, "reset_index") else index, argument)
     if len(frame.names) < 2:
         raise InputError(argument, "there are no dates here", "Select the dates and, next to them, the index")
     columns = frame.names[1:]
@@ -73,8 +73,12 @@ def read_returns(index: Any, options: IndexOptions, argument: str = "index") -> 
     return Returns(values, per_year, f"{_label(months[0], step)} to {_label(months[-1], step)}")
 
 
-def _is_dated_pandas(index: Any) -> bool:
-    return hasattr(index, "reset_index") and (index.ndim == 1 or index.index.dtype.kind != "i" or index.shape[1] == 1)
+def _rows(index: Any) -> list[Any]:
+    """A pandas column or table, whose dates are its labels unless those only count the rows."""
+    counted = index.ndim == 2 and index.index.tolist() == list(range(len(index)))
+    dated = (index if counted else index.reset_index(allow_duplicates=True)).to_numpy(object).tolist()
+    names = ["index"] if index.ndim == 1 else [str(name) for name in index.columns[counted:]]
+    return [["date", *names], *([date if isinstance(date, Real) else str(date), *rest] for date, *rest in dated)]
 
 
 def _level(level: Any, date: str, argument: str) -> float:

@@ -89,7 +89,7 @@ def _refuse(options: Closure, cause: str) -> NoReturn:
 
 def _require_inside(rates: Floats, anchors: Ints, options: Closure, kind: str = "m", most: float = np.inf) -> None:
     if _is_single(rates) and (wrong := np.argwhere(~((rates > 0) & (rates < most)))).size:
-        _refuse(options, f"{kind} is {rates[tuple(wrong[0])]:.3g} at age {anchors[wrong[0, 1]]}")
+        _refuse(options, f"{kind} is {abs(rates[tuple(wrong[0])]):.3g} at age {anchors[wrong[0, 1]]}")
 
 
 def _require_rising(slopes: Floats, anchors: Ints, options: Closure) -> None:
@@ -185,14 +185,13 @@ def _coale_kisker(anchors: Ints, options: Closure) -> Extend:
     def extend(m: Floats, targets: Ints) -> Floats:
         _require_inside(m, anchors, options, most=options.closure_m110)
         logs, span = np.log(np.clip(m, _LEAST, 1e3)), OLD_ENOUGH - last
-        growth = np.einsum("a,tap->tp", weights, logs)
+        growth = np.maximum(np.einsum("a,tap->tp", weights, logs), 0.0)
         _require_rising(growth, anchors, options)
         fall = (span * growth + logs[:, -1] - np.log(options.closure_m110)) / (span * (span + 1) / 2)
-        years = (targets - last)[:, None]
-        rise = years * growth - fall * years * (years + 1) / 2
-        # Past 110 the parabola may turn down; m then stays where it was at 110.
-        floor = np.where(years > span, np.log(options.closure_m110) - logs[:, -1], 0.0)
-        return np.exp(np.minimum(logs[:, -1] + np.maximum(rise, np.maximum(floor, 0.0)), 700))
+        # Where the parabola turns down, m stays at its peak.
+        peak = np.floor(np.divide(growth, fall, out=np.full_like(fall, CLOSING_AGE), where=fall > _FLAT))
+        years = np.minimum((targets - last)[:, None], peak)
+        return np.exp(np.minimum(logs[:, -1] + years * growth - fall * years * (years + 1) / 2, 700))
 
     return extend
 
@@ -246,5 +245,5 @@ _RULES: dict[str, tuple[Callable[[Ints, Closure], Extend], int, int]] = {
     "heligman-pollard": (_heligman_pollard, 10, 3),
     "coale-kisker": (_coale_kisker, 5, 2),
     "relational": (_relational, 10, 3),
-    "threshold": (_threshold, 10, 3),
+    "threshold": (_threshold, 7, 3),  # Li finds thresholds of 92 to 95 on ages up to 99
 }
