@@ -1,35 +1,29 @@
 """The one door through which every host presses a button."""
 
 import logging
-from collections.abc import Callable
+import pkgutil
 
 from xlmort.base.errors import InputError
 from xlmort_udfs.buttons.book import Book, Dialogs
-from xlmort_udfs.buttons.chart import chart
 from xlmort_udfs.buttons.edit import NotUndoneError
-from xlmort_udfs.buttons.explain import show_help, why
-from xlmort_udfs.buttons.freeze import freeze
-from xlmort_udfs.buttons.importing import import_data
-from xlmort_udfs.buttons.new import new
-from xlmort_udfs.buttons.relink import relink
-from xlmort_udfs.buttons.run import run
 
-ACTIONS: dict[str, Callable[[Book, Dialogs], None]] = {
-    "new": new,
-    "import": import_data,
-    "run": run,
-    "freeze": freeze,
-    "chart": chart,
-    "relink": relink,
-    "why": why,
-    "help": show_help,
+# Loaded when pressed, so that opening a workbook does not wait for the file readers or the templates.
+ACTIONS = {
+    "new": "new:new",
+    "import": "importing:import_data",
+    "run": "run:run",
+    "freeze": "freeze:freeze",
+    "chart": "chart:chart",
+    "relink": "relink:relink",
+    "why": "explain:why",
+    "help": "explain:show_help",
 }
 
 
 def press(button: str, book: Book, dialogs: Dialogs) -> None:
     """A failure is a message, never a traceback."""
     try:
-        ACTIONS[button](book, dialogs)
+        pkgutil.resolve_name(f"{__package__}.{ACTIONS[button]}")(book, dialogs)
     except InputError as error:
         dialogs.say(f"{error} Nothing was changed.")
     except NotUndoneError as error:
