@@ -120,6 +120,10 @@ class Arima:
         quiet = self._run(np.eye(count, 2) * [1, 0], np.zeros(2, np.int64), np.zeros(2))[:, 0]
         return quiet[:, 0] - quiet[:, 1]
 
+    def forecast_variances(self, count: int) -> Floats:
+        """Of the first model's values, from the innovations alone."""
+        return self.sigma[0] ** 2 * np.cumsum(self.memory(count) ** 2)
+
     def _run(self, shocks: Floats, sets: Ints, mean: Floats) -> Floats:
         (p, d, q), size = self.order, self._states.shape[2]
         state = np.zeros((size + 1, sets.size))

@@ -114,6 +114,10 @@ class RandomWalk:
             _walk(paths, np.ascontiguousarray(start + (elapsed[0] - 1) * drift), np.ascontiguousarray(drift), factor)
         return paths
 
+    def forecast_variances(self, count: int) -> Floats:
+        """Of the first walk's first series, from its shocks alone."""
+        return self.covariance[0, 0, 0] * (self._elapsed(count) + self.timing.start_variance)
+
     def _elapsed(self, count: int) -> Floats:
         return math.floor(self.origin) - self.origin + np.arange(1, count + 1)
 

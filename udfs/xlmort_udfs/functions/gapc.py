@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any
 
+from xlmort.base.frame import Frame
+from xlmort.models.apc.intervals import IntervalOptions, parameter_intervals
 from xlmort.models.apc.model import AgePeriodCohort
 from xlmort.models.gapc import GapcOptions, fit_gapc
-from xlmort_udfs.arguments import Ages, Deaths, Exposures, Years, text
+from xlmort_udfs.arguments import Ages, Block, Deaths, Exposures, Years, number, text
 from xlmort_udfs.registry import sheet_function
 
 
@@ -27,3 +29,22 @@ def GAPC_FIT(
     rest on a cell or two, so clip=3 is usual. Give models that you will compare the same link and clip.
     """
     return fit_gapc(deaths, exposures, model, ages, years, **options)
+
+
+@sheet_function(
+    example='=GAPC_INTERVALS(LC_FIT(MORT_SAMPLE("us male"), , , "60-89", "1980-2019", "keep_data=TRUE"), "bx")',
+    options=IntervalOptions,
+    spills=True,
+)
+def GAPC_INTERVALS(
+    model: Block,
+    item: Annotated[str, text('A column of the block, such as "ax", "bx", "kt", "kt2", "gc" or "alpha"; or "drift".')],
+    level: Annotated[float, number("The chance that an interval holds the true value. Default: 95%.")] = 0.95,
+    **options: Any,
+) -> Frame:
+    """Intervals for the parameters of a block from LC_FIT, CBD_FIT or GAPC_FIT.
+
+    They are percentiles of bootstrap refits, so the block needs keep_data=TRUE. Those of alpha come from the
+    likelihood ratio, and that of the drift from its standard error.
+    """
+    return parameter_intervals(model, item, level, **options)

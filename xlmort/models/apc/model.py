@@ -85,15 +85,15 @@ class AgePeriodCohort(Mortality, Stored):
 
     @property
     def drift(self) -> Any:
-        period = self._period
+        period = self.period
         return _each_index(frozen(period.mean if isinstance(period, Arima) else period.drift[0]))
 
     @property
     def sigma(self) -> Any:
-        return _each_index(frozen(self._period.sigma.ravel()))
+        return _each_index(frozen(self.period.sigma.ravel()))
 
     @property
-    def _period(self) -> Arima | RandomWalk:
+    def period(self) -> Arima | RandomWalk:
         if self.ensemble.trends.period is None:
             raise InputError("model", "this model has no period index", "Fit one with a trend, such as lc")
         return self.ensemble.trends.period

@@ -25,7 +25,7 @@ from xlmort.series.outliers import TYPES, as_pool
 from xlmort.series.random_walk import RandomWalk, Timing
 
 FAMILIES = {name: {"lc": "lee-carter", "age": "age-only"}.get(name, name) for name in FORMS}
-_AGE_TERMS = ("ax", "betax")
+AGE_TERMS = ("ax", "betax")
 _LARGEST = 1e12
 
 
@@ -41,7 +41,7 @@ def write(
     summary |= {"loglik": goodness.loglik, "converged": converged, "link": spec.link, "indexes": spec.indexes}
     if spec.form.bilinear:
         summary |= {"constraint": spec.constraint, "second_stage": method.second_stage}
-    by_age = dict(zip([*_AGE_TERMS[:known], *index_names("bx", spec.indexes)], parameters.by_age[0], strict=True))
+    by_age = dict(zip([*AGE_TERMS[:known], *index_names("bx", spec.indexes)], parameters.by_age[0], strict=True))
     by_age |= {"b0x": spec.cohort_loading} if spec.name == "m8" else {}
     by_age |= {} if alpha is None else {"alpha": alpha}
     observed = np.where(np.isfinite(fit.observed[0]), fit.observed[0], np.nan)
@@ -158,7 +158,7 @@ def _read_parameters(
     spec = specify(name, ages, record.word("link", "log", "logit"), terms=count, constraint=constraint)
     _require(spec.indexes == count, "the number of indexes is wrong")
     by_age = np.array(
-        [_column(record, "by_age", each) for each in (*_AGE_TERMS[: form.age_terms], *index_names("bx", count))]
+        [_column(record, "by_age", each) for each in (*AGE_TERMS[: form.age_terms], *index_names("bx", count))]
     )
     indexes = np.reshape(
         [_column(record, "by_year", each, gaps=True) for each in index_names("kt", count)], (count, len(years))
