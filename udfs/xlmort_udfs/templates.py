@@ -9,9 +9,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from xlmort.base.errors import InputError
-from xlmort_udfs import dispatch
+from xlmort.base.errors import InputError, shown
+from xlmort_udfs import dispatch, registry
 from xlmort_udfs.cells import CellError
+from xlmort_udfs.files import check_target, replacing
 from xlmort_udfs.hosts import builtin
 from xlmort_udfs.hosts.builtin.package import Package
 from xlmort_udfs.results import to_rows
@@ -19,7 +20,9 @@ from xlmort_workbooks.kit import Book
 from xlmort_workbooks.kit.book import Rows
 from xlmort_workbooks.kit.template import find, names, read_bases, write_bases
 
-__all__ = ["build", "calculate", "failed_checks", "find", "layout", "named_values", "names", "render", "store"]
+__all__ = ["build", "calculate", "failed_checks", "find", "layout", "named_values", "names", "render", "store", "write"]
+
+FORMS = (".xlsx", ".xlsm", ".ods")
 
 
 def layout(name: str, extend: Callable[[Any], None] | None = None, changes: Mapping[str, Any] | None = None) -> bytes:
@@ -27,6 +30,9 @@ def layout(name: str, extend: Callable[[Any], None] | None = None, changes: Mapp
     template = find(name)
     book = Book(template.title, _values, read_bases(name), changes)
     template.write(book)
+    # Calc without the add-in would take a call of that function for the name, and lose the stored value.
+    if clashes := [entry[0] for entry in book.workbook.defined_names if "_" in entry[0] and registry.find(entry[0])]:
+        raise ValueError(f"{name} has names that are also functions: {', '.join(clashes)}")
     return book.close(extend)
 
 
@@ -41,6 +47,31 @@ def build(name: str, extend: Callable[[Any], None] | None = None) -> bytes:
     if calculated.failures:
         raise InputError(name, f"a formula fails: {calculated.failures[0]}".rstrip("."), "Run xlmort doctor")
     return calculated.data
+
+
+def write(name: str, path: Path, *, overwrite: bool = False) -> bytes:
+    """Write the template in the form that the file's extension asks for, and return it as an .xlsx or .xlsm file."""
+    find(name)
+    form = path.suffix.lower()
+    if form not in FORMS:
+        raise InputError("file", f"{shown(path.name)} has no known extension", f"End it in {', '.join(FORMS)}")
+    check_target(path, overwrite=overwrite)
+    if form == ".xlsm":
+        from xlmort_udfs.hosts.excel.build import add_macros
+
+        data = build(name, add_macros)
+    else:
+        data = build(name)
+    with replacing(path) as draft:
+        if form == ".ods":
+            from xlmort_udfs.hosts.calc.headless import save_with_buttons
+
+            plain = draft.with_suffix(".xlsx")
+            plain.write_bytes(data)
+            save_with_buttons(plain, draft)
+        else:
+            draft.write_bytes(data)
+    return data
 
 
 def store(name: str, folder: Path) -> Path:

@@ -106,7 +106,7 @@ class Book:
         title: str,
         source: str | Rows = (),
         height: int = 125,
-        width: int = 130,
+        width: int = 290,
         number: str = "General",
     ) -> Area:
         """Room on the Data sheet for a user's table, filled with rows or with the values that a formula gives."""

@@ -344,7 +344,7 @@ class Shelf(Sheet):
     ) -> Area:
         """A fit, or any long table, as an array formula with room for larger data."""
         area = self._slot(name, title, height, width, headed)
-        looks = [self.style("plain", align="left")] + [self.style("plain", align="right", shrink=True)] * (width - 1)
+        looks = [self.style("plain", align="left")] + [self.style("plain", align="right")] * (width - 1)
         padded = f"{{=XLMORT_PAD({formula.removeprefix('=')},{height},{width})}}"
         self.sheet.write_array_formula(
             area.top, area.left, area.top + height - 1, area.left + width - 1, padded, looks[0]
@@ -356,7 +356,7 @@ class Shelf(Sheet):
 
     def values(self, name: str, title: str, rows: Sequence[Sequence[Any]]) -> Area:
         area = self._slot(name, title, len(rows), max(map(len, rows)), False)
-        self.paste(area, rows, self.style("plain", align="right", shrink=True), self.style("plain", align="left"))
+        self.paste(area, rows, self.style("plain", align="right"), self.style("plain", align="left"))
         return area
 
     def _slot(self, name: str | None, title: str, height: int, width: int, headed: bool) -> Area:

@@ -20,8 +20,9 @@ from xlmort.base.errors import InputError
 from xlmort_udfs import dispatch
 from xlmort_udfs.cells import CellError
 from xlmort_udfs.hosts.builtin.addresses import Place, address, place, places
-from xlmort_udfs.hosts.builtin.formulas import prepared, with_ranges
-from xlmort_udfs.hosts.builtin.package import MAX_ARRAY_CELLS, Block, Package
+from xlmort_udfs.hosts.builtin.formulas import prepared
+from xlmort_udfs.hosts.builtin.package import MAX_ARRAY_CELLS, Block, Formula, Package
+from xlmort_udfs.hosts.builtin.references import with_ranges, written_out
 from xlmort_udfs.registry import Caller
 
 _CODES = {
@@ -40,6 +41,7 @@ _KEEP, _FETCH = "XLMORT_KEEP", "XLMORT_FETCH"
 _ALONE = (1, 1)
 _LAST_CELL = (1_048_576, 16_384)
 _MAX_PASSES = 50
+_INTERSECTION = "This plain formula gives a range. Pick one cell with INDEX, or try --engine calc."
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,7 @@ class _Cell:
     text: str
     size: tuple[int, int]
     spills: bool
+    intersects: bool
     blocked: bool = False
     rows: Block | None = None
 
@@ -128,12 +131,11 @@ class _Run:
         self._called: set[str] = set()
         self._failed: dict[str, dict[float, str]] = defaultdict(dict)
         self._cells = [
-            _Cell(name, at, self._prepared(f.text, f"{name}!{address(at)}"), (f.height, f.width), f.dynamic)
+            self._cell(name, at, formula)
             for name, sheet in package.sheets.items()
-            for at, f in sheet.formulas.items()
+            for at, formula in sheet.formulas.items()
         ]
         self._by_place = {(cell.sheet.lower(), cell.at): cell for cell in self._cells}
-        self._names = {text: self._prepared(text, "a defined name") for text in package.names}
 
     def results(self) -> dict[str, dict[Place, Block]]:
         log = list(dispatch.FAILURES)
@@ -155,10 +157,10 @@ class _Run:
         """For each cell, its first failure, which is the innermost."""
         return {where: next(iter(failed.values())) for where, failed in self._failed.items() if failed}
 
-    def _prepared(self, text: str, where: str) -> str:
-        body, called = prepared(text, where)
+    def _cell(self, sheet: str, at: Place, formula: Formula) -> _Cell:
+        text, called = prepared(written_out(formula.text, self._package, sheet, at), f"{sheet}!{address(at)}")
         self._called |= called
-        return body
+        return _Cell(sheet, at, text, (formula.height, formula.width), formula.dynamic, not (formula.array or called))
 
     def _spill_size(self, sheet: str, at: Place) -> tuple[int, int] | None:
         cell = self._by_place.get((sheet.lower(), at))
@@ -177,12 +179,11 @@ class _Run:
                 own.update({at: f"{_FETCH}({index},{n},{corner})" for n, at in enumerate(places(cell.at, *cell.size))})
             own[cell.at] = f"{_KEEP}({index},{with_ranges(cell.text, cell.sheet, self._spill_size)})"
             cell.rows = None
-        names = {text: with_ranges(body, "", self._spill_size) for text, body in self._names.items()}
         settings = formualizer.EvaluationConfig()
         settings.enable_parallel = False  # xlmort spreads its own work over the cores
         config = formualizer.WorkbookConfig(eval_config=settings, enable_changelog=False)
         try:
-            book = formualizer.Workbook.from_bytes(self._package.with_formulas(texts, names), config=config)
+            book = formualizer.Workbook.from_bytes(self._package.with_formulas(texts), config=config)
             book.set_temporal_egress("serial")
             book.register_function(_KEEP, self._keep)
             book.register_function(_FETCH, self._fetch)
@@ -225,7 +226,11 @@ class _Run:
 
     def _keep(self, index: float, value: Any) -> Any:
         cell = self._cells[int(index)]
-        cell.rows = value if isinstance(value, list) else [[value]]
+        cell.rows = rows = value if isinstance(value, list) else [[value]]
+        # Excel would take a range's cell in the formula's own row, and the range's place is not known here.
+        if cell.intersects and not cell.spills and (len(rows), len(rows[0])) != _ALONE:
+            self._failed[cell.where][0] = _INTERSECTION
+            cell.rows = [[_error("#VALUE!")]]
         return _pick(cell, 0, 0)
 
     def _fetch(self, index: float, position: float, _corner: Any) -> Any:

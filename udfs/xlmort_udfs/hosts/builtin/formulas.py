@@ -1,17 +1,12 @@
 """Formulas rewritten so that formualizer passes to xlmort what Excel would."""
 
 import re
-from collections.abc import Callable
 from functools import cache
 
 from xlmort_udfs import registry
-from xlmort_udfs.hosts.builtin.addresses import Place, address, place
+from xlmort_udfs.hosts.builtin.references import SHEET, TEXT
 
-_TEXT = r'"(?:[^"]|"")*"'
-_SHEET = r"(?:'(?:[^']|'')*'|[\w.\[\]]+)!"
-_TOKEN = re.compile(rf"{_TEXT}|(?P<call>(?:{_SHEET})?[^\W\d][\w.]*)\(|{_SHEET}|\[[^\]]*\]|[\w.]+|.", re.DOTALL)
-_CELL = rf"({_SHEET})?(\$?[A-Z]{{1,3}}\$?\d+)"
-_SPILL = re.compile(rf"{_TEXT}|(?:_xlfn\.)?ANCHORARRAY\({_CELL}\)|{_CELL}#", re.IGNORECASE)
+_TOKEN = re.compile(rf"{TEXT}|(?P<call>(?:{SHEET})?[^\W\d][\w.]*)\(|{SHEET}|\[[^\]]*\]|[\w.]+|.", re.DOTALL)
 _CALC_PREFIX = "ORG.XLMORT."
 
 
@@ -54,20 +49,3 @@ def prepared(text: str, where: str) -> tuple[str, set[str]]:
             piece = '{}("{}",{},'.format(name, where.replace('"', '""'), token.start())
         pieces.append(piece)
     return "".join(pieces), called
-
-
-def with_ranges(text: str, sheet: str, size: Callable[[str, Place], tuple[int, int] | None]) -> str:
-    """Each reference to a spill, B2#, as the range that it has. `size` is None where nothing spills."""
-
-    def as_range(found: re.Match[str]) -> str:
-        prefix, cell = found[1] or found[3] or "", found[2] or found[4]
-        if not cell:
-            return found[0]
-        row, column = place(cell)
-        extent = size(prefix[:-1].strip("'").replace("''", "'") or sheet, (row, column))
-        if extent is None:
-            return "#REF!"
-        corners = (address(at, fixed=True) for at in ((row, column), (row + extent[0] - 1, column + extent[1] - 1)))
-        return prefix + ":".join(corners)
-
-    return _SPILL.sub(as_range, text)

@@ -37,9 +37,7 @@ def _element(name: str) -> re.Pattern[str]:
     return re.compile(rf"<(?:\w+:)?{name}(\s[^>]*?)?(?:/>|>(.*?)</(?:\w+:)?{name}>)", re.DOTALL)
 
 
-_DATA, _ROW, _CELL, _FORMULA, _NAME, _DIMENSION = map(
-    _element, ("sheetData", "row", "c", "f", "definedName", "dimension")
-)
+_DATA, _ROW, _CELL, _FORMULA, _DIMENSION = map(_element, ("sheetData", "row", "c", "f", "dimension"))
 
 
 def _attributes(text: str | None) -> dict[str, str]:
@@ -59,6 +57,19 @@ class Formula:
     width: int = 1
     array: bool = False
     dynamic: bool = False
+
+
+@dataclass(frozen=True)
+class ListTable:
+    """What Excel calls a table. Its corners take in its rows of headers and of totals."""
+
+    name: str
+    sheet: str
+    first: Place
+    last: Place
+    columns: tuple[str, ...]
+    headers: int
+    totals: int
 
 
 class Sheet:
@@ -183,6 +194,8 @@ class Package:
                 self._parts = {name: archive.read(name) for name in archive.namelist()}
             self._main = next(part for kind, part in self._related("").values() if kind == "officeDocument")
             self.sheets = self._read_sheets()
+            self.tables = self._read_tables()
+            self.names = self._read_names()  # by sheet, if local to one, and name, both in lower case
         except InputError:
             raise
         except Exception as error:  # a damaged file fails in zipfile, zlib, the XML parser or here
@@ -192,7 +205,7 @@ class Package:
 
     def _related(self, part: str) -> dict[str, tuple[str, str]]:
         folder, name = posixpath.split(part)
-        links = ElementTree.fromstring(self._parts[posixpath.join(folder, "_rels", f"{name}.rels")])
+        links = ElementTree.fromstring(self._parts.get(posixpath.join(folder, "_rels", f"{name}.rels"), b"<none/>"))
         return {
             link.attrib["Id"]: (
                 link.attrib["Type"].rpartition("/")[2],
@@ -209,19 +222,30 @@ class Package:
                 sheets[entry.attrib["name"]] = Sheet(part, self._parts[part].decode("utf-8-sig"))
         return sheets
 
-    @property
-    def names(self) -> list[str]:
-        """What each defined name stands for."""
-        return [html.unescape(text) for _, text in _NAME.findall(self._parts[self._main].decode())]
+    def _read_tables(self) -> list[ListTable]:
+        tables = []
+        for name, sheet in self.sheets.items():
+            for kind, part in self._related(sheet.part).values():
+                if kind == "table":
+                    root = ElementTree.fromstring(self._parts[part])
+                    corners = [place(corner) for corner in root.attrib["ref"].split(":")]
+                    columns = tuple(column.attrib["name"] for column in root.iterfind("{*}tableColumns/*"))
+                    edges = int(root.get("headerRowCount", 1)), int(root.get("totalsRowCount", 0))
+                    tables.append(ListTable(root.attrib["displayName"], name, corners[0], corners[-1], columns, *edges))
+        return tables
 
-    def with_formulas(self, texts: Mapping[str, Mapping[Place, str]], names: Mapping[str, str]) -> bytes:
-        """A copy for an engine to load, with other formulas, and other meanings for the defined names."""
+    def _read_names(self) -> dict[tuple[str | None, str], str]:
+        root = ElementTree.fromstring(self._parts[self._main])
+        sheets = [entry.attrib["name"].lower() for entry in root.iterfind("{*}sheets/{*}sheet")]
+        names = {}
+        for entry in root.iterfind("{*}definedNames/*"):
+            scope = sheets[int(entry.attrib["localSheetId"])] if "localSheetId" in entry.attrib else None
+            names[scope, entry.attrib["name"].lower()] = entry.text or "#REF!"
+        return names
 
-        def renamed(found: re.Match[str]) -> str:
-            return found[0].replace(f">{found[2]}<", f">{escape(names[html.unescape(found[2] or '')])}<")
-
+    def with_formulas(self, texts: Mapping[str, Mapping[Place, str]]) -> bytes:
+        """A copy for an engine to load, with other formulas."""
         changed = {sheet.part: sheet.with_formulas(texts[name]) for name, sheet in self.sheets.items()}
-        changed[self._main] = _NAME.sub(renamed, self._parts[self._main].decode())
         return self._zipped(changed, zipfile.ZIP_STORED)
 
     def with_values(self, results: Mapping[str, Mapping[Place, Block]]) -> bytes:

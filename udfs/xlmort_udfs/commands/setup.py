@@ -1,0 +1,89 @@
+"""`xlmort start`, `install`, `uninstall` and `doctor`."""
+
+import itertools
+from pathlib import Path
+
+from xlmort.base.errors import InputError
+from xlmort_udfs.files import check_target
+from xlmort_udfs.hosts import installing
+
+_FORMS = {"excel": ".xlsm", "calc": ".ods", None: ".xlsx"}
+
+
+def start(file: Path | None, show: bool, add_in: bool) -> int:
+    from xlmort_udfs import templates
+    from xlmort_workbooks.templates.quickstart import HEADLINES
+
+    if file:
+        check_target(file, overwrite=False)
+    _compile_kernels()
+    host = _installed_host() if add_in else None
+    path = file or _unused("quickstart", _FORMS[host])
+    data = templates.write("quickstart", path)
+    values = templates.named_values(data)
+    print(f"\nWrote {path}. Lee-Carter on US men, calculated by the built-in engine:\n")
+    for name, (label, digits) in HEADLINES.items():
+        print(f"  {label:<44}{values[name]:>12,.{digits}f}")
+    print(f"\n{values['Status']}.", *templates.failed_checks(data), sep="\n  ")
+    if host and show:
+        try:
+            installing.open_workbook(path)
+        except InputError as error:
+            print(f"It was not opened. {error}")
+    elif not host and path.suffix != ".ods":
+        print(f"To try other inputs, change and save the workbook, then run: xlmort recalc {path} result{path.suffix}")
+    return int(bool(values["Checks_failed"]))
+
+
+def install(host: str | None) -> int:
+    print(*installing.install(host), sep="\n")
+    _compile_kernels()
+    return 0
+
+
+def uninstall() -> int:
+    print(*installing.uninstall(), sep="\n")
+    return 0
+
+
+def doctor() -> int:
+    findings = installing.doctor()
+    for finding in findings:
+        print(f"{'ok  ' if finding.ok else 'FAIL'}  {finding.check}: {finding.detail}")
+        if not finding.ok:
+            print(f"      Cure: {finding.cure}")
+    return int(not all(finding.ok for finding in findings))
+
+
+def _compile_kernels() -> None:
+    """Run each function's example, so that no spreadsheet freezes later while a kernel compiles."""
+    from tqdm import tqdm
+
+    from xlmort_udfs import registry
+    from xlmort_udfs.hosts import builtin
+
+    print("Compiling the kernels. This is slow only the first time.", flush=True)
+    with tqdm(registry.all_functions(), bar_format="{percentage:3.0f}% |{bar:30}| {elapsed} {desc}") as progress:
+        for function in progress:
+            progress.set_description_str(function.name)
+            builtin.evaluate(function.example)
+        progress.set_description_str("")
+
+
+def _installed_host() -> str | None:
+    """The first spreadsheet that takes the add-in. The rest of `start` needs none."""
+    found = installing.spreadsheets()
+    for host in found:
+        try:
+            print(*installing.install(host), sep="\n")
+        except InputError as error:
+            print(f"The add-in was not installed. {error}")
+        else:
+            return host
+    print(f"{'' if found else 'Neither Excel nor LibreOffice Calc was found. '}Going on with the built-in engine.")
+    return None
+
+
+def _unused(stem: str, suffix: str) -> Path:
+    names = (f"{stem}{f'-{number}' if number > 1 else ''}{suffix}" for number in itertools.count(1))
+    return next(path for path in map(Path, names) if not path.exists())
