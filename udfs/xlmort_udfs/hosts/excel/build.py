@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+import re
 import tempfile
 import zipfile
 from pathlib import Path
@@ -19,31 +20,30 @@ XLWINGS_VERSION = "0.37.8"
 # sheet of the active workbook or a file beside it, put the workbook's name on Python's command line, and let Python
 # import from the current folder. Without that name, all workbooks also share one Python.
 _CHANGES = {
-    'If source = "" Or source = "sheet" Then': "If False Then",
-    'If source = "" Or source = "directory" Then': "If False Then",
-    'AddExcelDir & ";" & ActiveWorkbook.FullName & ";" & ThisWorkbook.FullName & ";" & ': "",
-    r'import xlwings.utils;xlwings.utils.prepare_sys_path(\""" & PYTHONPATH & "\"");': "",
-    '" -B -c ': '" -P -c ',
+    r'(?<=PROJECT_NAME As String = )"\w+"': '"xlmort"',
+    r'source = "" Or source = "sheet"': "False",
+    r'source = "" Or source = "directory"': "False",
+    r'PYTHONPATH = AddExcelDir & ";" & \w+Workbook\.FullName[^\r\n]*': 'PYTHONPATH = ""',
+    r'tail = " -B -c [^\r\n]*': '''tail = " -P -c ""import xlwings; xlwings.serve('$(CLSID)')"""''',
 }
 
 
-def _xlwings_module(source: str, project_name: str) -> str:
-    changes = {**_CHANGES, f'PROJECT_NAME As String = "{project_name}"': 'PROJECT_NAME As String = "xlmort"'}
-    for old, new in changes.items():
-        if source.count(old) != 1:
+def _xlwings_module(source: str) -> str:
+    for old, new in _CHANGES.items():
+        source, count = re.subn(old, new, source)
+        if count != 1:
             cure = f"Run: pip install xlwings=={XLWINGS_VERSION}"
             raise InputError("xlwings", "its VBA is not that of the version that xlmort was made for", cure)
-        source = source.replace(old, new)
     return source
 
 
-def _with_our_vba(shipped: str, sample_module: str, project_name: str) -> dict[str, bytes]:
+def _with_our_vba(shipped: str, sample_module: str) -> dict[str, bytes]:
     """The parts of one of xlwings' workbooks, with our modules in place of its sample."""
     found = importlib.util.find_spec("xlwings")
     if found is None or found.origin is None:
         raise InputError("xlwings", "it is not installed", f"Run: pip install xlwings=={XLWINGS_VERSION}")
     with ExcelFile(Path(found.origin).with_name(shipped)) as book, tempfile.TemporaryDirectory() as folder:
-        book.set_module("xlwings", _xlwings_module(book.get_module("xlwings"), project_name))
+        book.set_module("xlwings", _xlwings_module(book.get_module("xlwings")))
         book.vba_project().delete_module(sample_module)
         for name, source in vba.modules().items():
             if name in book.module_names():
@@ -56,7 +56,7 @@ def _with_our_vba(shipped: str, sample_module: str, project_name: str) -> dict[s
 
 
 def addin() -> bytes:
-    parts = _with_our_vba("quickstart_addin_ribbon.xlam", "RibbonMyAddin", "myaddin")
+    parts = _with_our_vba("quickstart_addin_ribbon.xlam", "RibbonMyAddin")
     parts["customUI/customUI.xml"] = vba.ribbon().encode()
     built = io.BytesIO()
     with zipfile.ZipFile(built, "w", zipfile.ZIP_DEFLATED) as package:
@@ -67,7 +67,7 @@ def addin() -> bytes:
 
 def add_macros(workbook: Any) -> None:
     """Give an XlsxWriter workbook its own copy of the functions, so that it holds no link, and its buttons."""
-    project = _with_our_vba("quickstart_standalone.xlsm", "Module1", "xlwings")["xl/vbaProject.bin"]
+    project = _with_our_vba("quickstart_standalone.xlsm", "Module1")["xl/vbaProject.bin"]
     workbook.add_vba_project(io.BytesIO(project), is_stream=True)
     workbook.set_vba_name("ThisWorkbook")
     for number, sheet in enumerate(workbook.worksheets(), 1):

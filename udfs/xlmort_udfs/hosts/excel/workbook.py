@@ -4,7 +4,7 @@ import contextlib
 from functools import cached_property
 from typing import Any
 
-from xlwings.constants import AxisType, Calculation, ChartType, LookAt, PasteType, ScaleType, TickLabelPosition
+from xlwings.constants import AxisType, Calculation, ChartType, Constants, LookAt, PasteType, ScaleType
 
 from xlmort_udfs.buttons.book import Area, Chart, Formula
 from xlmort_udfs.buttons.formulas import links
@@ -201,7 +201,7 @@ class ExcelBook:
         across.HasTitle = up.HasTitle = True
         across.AxisTitle.Text, up.AxisTitle.Text = _not_a_link(chart.x_title), _not_a_link(chart.y_title)
         across.MinimumScale, across.MaximumScale = chart.x_limits
-        across.TickLabelPosition = TickLabelPosition.xlTickLabelPositionLow
+        across.TickLabelPosition = Constants.xlLow
         if chart.logarithmic:
             up.ScaleType = ScaleType.xlScaleLogarithmic
 
