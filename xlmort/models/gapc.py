@@ -26,7 +26,7 @@ def fit_gapc(
 ) -> AgePeriodCohort:
     """`model` is one of MODELS. Exposures are central for both links."""
     settings, name = GapcOptions(**options), read_word(model, "model", MODELS)
-    for option, owner in (("xc", "m8"), ("terms", "plat")):
+    for option, owner in (("xc", "m8"), ("terms", "plat"), ("cohort_trend", "rh")):
         if option in settings.given and name != owner:
             raise InputError(f"option {option}", f"it is for {owner}, and the model is {name}", "Leave it out")
     experience = as_experience(deaths, exposures, ages, years)

@@ -64,8 +64,8 @@ class Estimator:
             self.response = data.deaths * data.used
             self._check_deaths(self.response)
 
-    def fit(self) -> Estimate:
-        start, alpha = self._start(), None
+    def fit(self, start: Parameters | None = None) -> Estimate:
+        start, alpha = start or self._start(), None
         if self.method.name == "svd":
             rows, iterations = self._decompose(self.response[None], start), 1
         else:
@@ -109,9 +109,17 @@ class Estimator:
             weights=self.weights.flatten(),
             dispersions=np.zeros(ages * years) if alpha is None else np.repeat(alpha, years),
             cohort_loading=spec.cohort_loading.copy(),
+            restraint=self._restraint(),
             free=np.concatenate([np.ones(age_terms * ages, bool), np.repeat(free_years, spec.indexes), free_cohorts]),
             slots=np.concatenate(slots),
         )
+
+    def _restraint(self) -> Floats:
+        """A penalty on the cohort effect's linear trend, heavy enough to be a constraint."""
+        if not self.spec.trendless:
+            return np.empty(0)
+        centred = (np.arange(self.cohorts.size) - np.flatnonzero(self.cohorts).mean()) * self.cohorts
+        return centred * np.sqrt(100 * self.response.sum() / (centred @ centred))
 
     def _start(self) -> Parameters:
         """A fixed start: weighted least squares on the crude rates, with no cohort effect."""

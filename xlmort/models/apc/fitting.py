@@ -12,6 +12,7 @@ from xlmort.base.errors import InputError
 from xlmort.base.options import Option, Options, flag, number, table, whole, word
 from xlmort.data.experience import Experience
 from xlmort.data.intake import as_span
+from xlmort.models.apc import renshaw_haberman
 from xlmort.models.apc.ensemble import Ensemble
 from xlmort.models.apc.estimate import Estimator, Method
 from xlmort.models.apc.goodness import assess
@@ -57,6 +58,12 @@ class CohortOptions(Options):
     cohort_arima: Option[Order | None] = Option(
         None, "The cohort effect's ARIMA. Default: 1,1,0 with drift for apc and rh, else 2,0,0.", read_order, _ORDER
     )
+    cohort_trend = word(
+        "auto",
+        "free",
+        "none",
+        help="For rh: the cohort effect's linear trend. auto: free if that converges, else none.",
+    )
 
 
 def fit_model(
@@ -70,14 +77,20 @@ def fit_model(
     if experience.years.is_open:
         raise InputError("years", "the last period has no end", "Label it with its first and last year")
     data = observe(experience, spec.link, options.weights, options.clip, options.conversion)
-    estimator = Estimator(spec, Method(method, second_stage, options.max_iterations, options.overdispersion), data)
-    estimate = estimator.fit()
+    how, notes = Method(method, second_stage, options.max_iterations, options.overdispersion), experience.notes
+    if spec.name == "rh":
+        cohort_trend = options.only(CohortOptions).cohort_trend
+        estimator, estimate, warnings = renshaw_haberman.estimate(spec, how, data, cohort_trend)
+        notes += warnings
+    else:
+        estimator = Estimator(spec, how, data)
+        estimate = estimator.fit()
     parameters = estimate.parameters
-    spec = replace(spec, loadings=parameters.by_age[0, spec.form.age_terms :].copy())
+    spec = replace(estimator.spec, loadings=parameters.by_age[0, spec.form.age_terms :].copy())
     observed = data.crude(spec.link, int(np.flatnonzero(data.year_weights)[-1]))[None]
     fit = Ensemble(spec, data.ages, data.years, data.year_weights, parameters, Trends(), observed)
     trends = replace(_period_trend(fit, options), cohort=_cohort_trend(fit, options.only(CohortOptions)))
-    goodness = assess(estimator, estimate, experience.notes)
+    goodness = assess(estimator, estimate, notes)
     converged = estimate.converged and bool(np.all(trends.converged))
     fit = replace(fit, trends=trends)
     return AgePeriodCohort(fit, estimator.method, goodness, converged, estimate.alpha, data, options.keep_data)
@@ -109,11 +122,11 @@ def _period_trend(fit: Ensemble, options: FitOptions) -> Trends:
 
 def _cohort_trend(fit: Ensemble, options: CohortOptions) -> Arima | None:
     if not fit.spec.has_cohort:
-        if options.given:
+        if "cohort_arima" in options.given:
             raise InputError("option cohort_arima", "this model has no cohort effect", "Leave it out")
         return None
     effects, usual = fit.parameters.by_cohort, fit.spec.form.cohort_order
-    order = options.cohort_arima if options.given else usual
+    order = options.cohort_arima if "cohort_arima" in options.given else usual
     return _arima(effects, 1.0 * np.isfinite(effects[0]), fit.first_cohort, order, usual[1], "option cohort_arima")
 
 

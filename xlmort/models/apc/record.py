@@ -41,6 +41,8 @@ def write(
     summary |= {"loglik": goodness.loglik, "converged": converged, "link": spec.link, "indexes": spec.indexes}
     if spec.form.bilinear:
         summary |= {"constraint": spec.constraint, "second_stage": method.second_stage}
+    if spec.name == "rh":
+        summary["cohort_trend"] = "none" if spec.trendless else "free"
     by_age = dict(zip([*AGE_TERMS[:known], *index_names("bx", spec.indexes)], parameters.by_age[0], strict=True))
     by_age |= {"b0x": spec.cohort_loading} if spec.name == "m8" else {}
     by_age |= {} if alpha is None else {"alpha": alpha}
@@ -171,7 +173,8 @@ def _read_parameters(
         whole = ages.is_consecutive and years.is_consecutive and cohorts.size == len(ages) + len(years) - 1
         _require(whole and np.isfinite(cohorts).sum() > 2, "its cohorts do not match its ages and years")
     cohort_loading = _column(record, "by_age", "b0x") if name == "m8" else spec.cohort_loading
-    spec = replace(spec, loadings=by_age[form.age_terms :], cohort_loading=cohort_loading)
+    trendless = name == "rh" and record.word("cohort_trend", "free", "none") == "none"
+    spec = replace(spec, loadings=by_age[form.age_terms :], cohort_loading=cohort_loading, trendless=trendless)
     return spec, Parameters(by_age[None], by_year[None], cohorts[None])
 
 

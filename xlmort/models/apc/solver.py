@@ -33,6 +33,7 @@ class Problem(NamedTuple):
     weights: Floats
     dispersions: Floats  # by cell, for the negative binomial
     cohort_loading: Floats
+    restraint: Floats  # half the square of its product with the cohort effects is a penalty; empty for none
     free: Bools  # in the solver's order; the others stay as they start, which makes the maximum unique
     slots: Ints  # where each of the solver's parameters stands in a row of parameters
 
@@ -109,6 +110,14 @@ def _dot(a: Floats, b: Floats) -> float:
     return (s0 + s1) + (s2 + s3)
 
 
+@inline
+def _strain(p: Problem, row: Floats) -> float:
+    strain = 0.0
+    for c in range(p.restraint.size):
+        strain += p.restraint[c] * row[row.size - p.cohorts + c]
+    return strain
+
+
 @kernel
 def _evaluate(p: Problem, response: Floats, row: Floats, cells: Floats) -> tuple[float, int]:
     """The log-likelihood without its constants, and how many cells moved.
@@ -131,11 +140,12 @@ def _evaluate(p: Problem, response: Floats, row: Floats, cells: Floats) -> tuple
     for i in range(eta.size):
         moved += (abs(part[i] - eta[i]) > _TOLERANCE) & (weights[i] > 0)
         eta[i] = _CEILING if part[i] > _CEILING else part[i]
+    penalty = 0.5 * _strain(p, row) ** 2
     if p.law == NORMAL:
         for i in range(eta.size):
             error = response[i] - eta[i]
             slope[i], curve[i], part[i] = weights[i] * error, weights[i], -0.5 * error * error
-        return _dot(weights, part), moved
+        return _dot(weights, part) - penalty, moved
     for i in range(eta.size):
         part[i] = vector_math.exp(eta[i])
     if p.law == POISSON:
@@ -153,7 +163,7 @@ def _evaluate(p: Problem, response: Floats, row: Floats, cells: Floats) -> tuple
             share, whole = odds / (1.0 + odds), 1.0 + odds
             slope[i], curve[i] = weights[i] * (response[i] - trials * share), weights[i] * trials * share / whole
             part[i] = response[i] * eta[i] - trials * (vector_math.log(whole) + (odds - (whole - 1.0)) / whole)
-    return _dot(weights, part), moved
+    return _dot(weights, part) - penalty, moved
 
 
 @kernel
@@ -161,6 +171,9 @@ def _score(p: Problem, row: Floats, slope: Floats, score: Floats) -> None:
     first_year, first_cohort = p.ages * p.age_terms, score.size - p.cohorts
     for i in range(score.size):
         score[i] = 0.0
+    strain = _strain(p, row)
+    for c in range(p.restraint.size):
+        score[first_cohort + c] = -strain * p.restraint[c]
     sums = np.zeros((p.indexes, p.years))
     for x in range(p.ages):
         slopes = slope[x * p.years : (x + 1) * p.years]
@@ -201,6 +214,9 @@ def _information(p: Problem, row: Floats, slope: Floats, curve: Floats, observed
             out[i, j] = 0.0
         for j in range(far, len(out)):
             out[_index(i), _index(j)] = 0.0
+    for i in range(p.restraint.size):
+        for j in range(i, p.restraint.size):
+            out[first_cohort + i, first_cohort + j] = p.restraint[i] * p.restraint[j]
     # Each parameter of a cell: its position in the first year, its stride by year, and the predictor's derivative.
     count = p.age_terms + p.indexes + (p.cohorts > 0)
     first, stride, derivative = np.empty(count, np.int64), np.empty(count, np.int64), np.empty((count, p.years))

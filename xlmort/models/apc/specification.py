@@ -53,6 +53,7 @@ class Specification:
     loadings: Floats
     cohort_loading: Floats
     constraint: str = "sum"
+    trendless: bool = False  # Hunt and Villegas's restriction of Renshaw-Haberman: no trend in the cohort effect
 
     @property
     def form(self) -> Form:
@@ -74,7 +75,7 @@ class Specification:
         """The number of free parameters, which is the rank of the model."""
         form, ages = self.form, self.cohort_loading.size
         count = form.age_terms * ages + self.indexes * (years - form.age_terms) + cohorts - form.cohort_constraints
-        return count + form.bilinear * self.indexes * (ages - self.indexes)
+        return count - self.trendless + form.bilinear * self.indexes * (ages - self.indexes)
 
 
 def specify(

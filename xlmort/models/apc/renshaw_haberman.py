@@ -1,0 +1,35 @@
+"""Renshaw and Haberman's model, whose likelihood is nearly flat along a trend shared by its index and its cohorts.
+
+With that trend held at 0 (Hunt and Villegas 2015) the fit converges quickly, so that is where the search starts.
+Set free, the trend often runs off, with the index falling ever faster and the cohort effect rising to match.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xlmort.models.apc.estimate import Estimate, Estimator, Method
+from xlmort.models.apc.observations import Observations
+from xlmort.models.apc.specification import Specification
+
+_PATIENCE = 100  # iterations; searches that converge have needed well under this
+_RAN_OFF = "With a free cohort trend the fit did not converge, so the trend is held at 0 (cohort_trend=none)"
+_OFFSETTING = "The period and cohort trends are large and offset each other; compare with cohort_trend=none"
+
+
+def estimate(
+    spec: Specification, method: Method, data: Observations, cohort_trend: str
+) -> tuple[Estimator, Estimate, tuple[str, ...]]:
+    """The estimator that was used in the end, its estimate, and any warning."""
+    held = Estimator(replace(spec, trendless=True), method, data)
+    first = held.fit()
+    if cohort_trend == "none":
+        return held, first, ()
+    limit = method.max_iterations if cohort_trend == "free" else min(method.max_iterations, _PATIENCE)
+    free = Estimator(spec, replace(method, max_iterations=limit), data)
+    second = free.fit(first.parameters)
+    if cohort_trend == "auto" and first.converged and not second.converged:
+        return held, first, (_RAN_OFF,)
+    before, after = (np.ptp(each.parameters.by_year[0, 1, free.years]) for each in (first, second))
+    notes = (_OFFSETTING,) if second.converged and after > 3 * before else ()
+    return free, replace(second, iterations=first.iterations + second.iterations), notes
