@@ -26,7 +26,7 @@ def detail(loan: float = LOAN) -> tuple[float, float]:
 
 
 def afresh() -> tuple[float, float]:
-    """xlmort simulates 284 quarters here, so that younger borrowers can share the paths, and a control beside them."""
+    """xlmort simulates 264 quarters here, so that younger borrowers can share the paths, and a control beside them."""
     forget_simulations()
     return detail()
 

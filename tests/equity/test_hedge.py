@@ -82,6 +82,17 @@ def test_a_garch_block_of_constant_variance_hedges_as_gbm_does():
         hedge(garch, rebalance="monthly")
 
 
+def test_stochastic_mortality_adds_to_the_error():
+    model = formula("LC_FIT", formula("MORT_SAMPLE", "us male"), None, None, "60-99", "1970-2019")
+    spreads = [
+        formula("NNEG_HEDGE", model, 75, *LOAN, 0.12, None, f"paths=1000; rebalance=monthly; mortality_risk={risk}")[3][
+            2
+        ]
+        for risk in (False, True)
+    ]
+    assert spreads[1] > 1.05 * spreads[0]
+
+
 def test_what_cannot_be_hedged_is_refused():
     start = ("NNEG_HEDGE", formula("MORT_SAMPLE", "sult"), 85, *LOAN)
     assert "fixed" in refusal(*start, 0.12, None, "mortality_risk=TRUE")

@@ -5,9 +5,11 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from support.shared import shared
 from support.sheet import formula, refusal
+from xlmort.base.vector_normals import fill_normals
 from xlmort.markets import house_paths
 from xlmort.markets.house_fit import fit_house_prices, house_price_model
 from xlmort.products.equity_release import nneg_detail, nneg_price
@@ -36,9 +38,11 @@ def test_with_an_ar_mean_the_likelihood_is_that_of_arch(nationwide, model):
 
     returns = np.diff(np.log(nationwide.to_numpy()))
     ours = fit_house_prices(nationwide, model, ar=1, ma=0, presample="backcast")
-    theirs = arch_model(100 * returns, mean="AR", lags=1, vol=model, o=int(model == "egarch")).fit(
-        disp="off", tol=1e-10
-    )
+    # Left to itself arch climbs to an EGARCH maximum with beta < 0, so it starts a little way from ours.
+    d = ours.dynamics
+    variance = [1e4 * d.k, d.beta] if model == "garch" else [d.k + (1 - d.alpha) * np.log(1e4), d.beta, d.gamma]
+    peer = arch_model(100 * returns, mean="AR", lags=1, vol=model, o=int(model == "egarch"))
+    theirs = peer.fit(disp="off", starting_values=0.97 * np.array([100 * d.c, *d.phi, *variance, d.alpha]))
     assert ours.loglik == pytest.approx(theirs.loglikelihood + 212 * np.log(100), abs=1e-3)
     assert ours.dynamics.alpha == pytest.approx(theirs.params["beta[1]"], abs=2e-3)
 
@@ -103,10 +107,22 @@ def test_bad_indexes_and_parameters_are_refused():
     assert "steps_per_year" in refusal("HPI_MODEL", list(PRINTED.items()))
 
 
+def test_the_kernels_normals_are_independent_standard_normals():
+    z = np.empty(2_000_000)
+    fill_normals(np.random.SFC64(1).random_raw(z.size // 2), z)
+    first, second = z.reshape(2, -1)
+    for sample in (first, second, (first + second) / 2**0.5):
+        assert stats.kstest(sample, "norm").pvalue > 0.01
+    assert stats.kstest(np.arctan2(first, second), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
+    assert np.mean(np.abs(z) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.1)
+
+
 def simulated(model, sales, paths):
     steps = int(np.ceil(sales[-1] * model.steps_per_year))
     pricing = house_paths.Pricing(model, (0.007,) * steps, sales, True, paths, 1)
-    return np.concatenate(pricing.each_batch(lambda batch: batch.prices), axis=2)
+    return np.concatenate(
+        pricing.each_batch(lambda batch: batch.prices.reshape(len(sales), 2, -1).swapaxes(0, 1)), axis=2
+    )
 
 
 def test_discounted_prices_are_a_martingale():
@@ -125,7 +141,9 @@ def test_the_kernel_is_the_plain_recursion(model):
     )
     block = house_price_model(p, model, index=[[1950 + i / 4, level] for i, level in enumerate(LEVELS)])
     y, a, h, total = list(block.state.returns), block.state.innovations[0], block.state.variance, 0
-    for z in house_paths.Draws(1, 0, 10).generator(house_paths.STREAM).standard_normal((40, 5)):
+    z = np.empty(6)
+    for bits in house_paths.Draws(1, 0, 12).generator(house_paths.STREAM).bit_generator.random_raw((40, 3)):
+        fill_normals(bits, z)
         step = 0.007 - h / 2 + np.sqrt(h) * z
         a = step - p["c"] - p["phi1"] * y[0] - p["phi2"] * y[1] - p["theta1"] * a
         y, total, e = [step, y[0]], total + step - 0.007, a / np.sqrt(h)
@@ -133,7 +151,7 @@ def test_the_kernel_is_the_plain_recursion(model):
             h = p["k"] + p["alpha"] * h + p["beta"] * a**2
         else:
             h = np.exp(p["k"] + p["alpha"] * np.log(h) + p["beta"] * (abs(e) - (2 / np.pi) ** 0.5) + p["gamma"] * e)
-    np.testing.assert_allclose(simulated(block, (3.3, 10.0), 10)[0, 1], np.exp(total), rtol=1e-6)
+    np.testing.assert_allclose(simulated(block, (3.3, 10.0), 12)[0, 1], np.exp(total), rtol=1e-6)
 
 
 def test_with_constant_variance_the_simulation_gives_the_closed_form(sult):

@@ -91,6 +91,15 @@ def test_the_profile_is_that_of_a_general_optimiser():
         assert found.profile.at(n, "tail_gamma") == pytest.approx(best.x[3], abs=1e-3)
 
 
+def test_uncertain_improvement_gives_omega_a_distribution():
+    model = formula("LC_FIT", formula("MORT_SAMPLE", "us female"), None, None, "65-99", "1970-2019")
+    names = ("simulated_omega_low", "simulated_omega_median", "simulated_omega_high", "omega", "paths_not_fitted")
+    low, median, high, central, failed = get(fit(model, "cohort=1955; paths=400; thresholds=90"), *names)
+    assert low < central < high and median == pytest.approx(central, abs=0.1 * (high - low)) and failed == 0
+    low, _, high, central, _ = get(fit(model, "cohort=1910; paths=100"), *names)  # all in the past
+    assert low == pytest.approx(central) == high
+
+
 def test_bad_input_is_refused():
     us = formula("MORT_SAMPLE", "us male")
     assert "several years" in refusal("THRESHOLD_FIT", us)

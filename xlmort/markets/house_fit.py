@@ -21,6 +21,11 @@ from xlmort.markets.house_prices import MODELS, MOST_LAGS, Dynamics, HousePrices
 _EDGE = 0.9995  # of partial autocorrelations and of persistence
 _RETURNS_PER_PARAMETER = 5
 _UNLIKELY = 1e6
+_VARIANCE_BOUNDS: dict[str, list[tuple[float, float]]] = {
+    "gbm": [],
+    "garch": [(0, _EDGE), (0, 1)],
+    "egarch": [(-_EDGE, _EDGE), (0, 3), (-2, 2)],
+}
 
 
 class LikelihoodOptions(IndexOptions):
@@ -128,7 +133,7 @@ class _Search:
             value = -self.likelihood(self.dynamics(model, x)) / self.likelihood.returns.size
             return value if value < _UNLIKELY else _UNLIKELY
 
-        variance = {"gbm": [], "garch": [(0, _EDGE), (0, 1)], "egarch": [(-_EDGE, _EDGE), (0, 3), (-2, 2)]}[model]
+        variance = _VARIANCE_BOUNDS[model]
         bounds = [(-5, 5), *[(-_EDGE, _EDGE)] * (self.ar + self.ma), (-14, 5), *variance]
         settings = {"maxiter": self.iterations, "ftol": 1e-11}
         return scipy.optimize.minimize(loss, start, method="SLSQP", bounds=bounds, options=settings)

@@ -20,7 +20,7 @@ from xlmort.markets.house_paths import Batch, Pricing, Singles
 from xlmort.markets.house_prices import HousePrices
 from xlmort.products.mortgage import Mortgage, MortgageOptions, Strip, read_volatility
 
-_HORIZON = 71  # exit years simulated at least, so that every age from 50 shares one simulation
+_HORIZON = 66  # exit years simulated at least, so that every age from 55 shares one simulation
 _MOST_STEPS = 3e9
 _RUNAWAY_SHARE = 0.01
 
@@ -105,21 +105,20 @@ def _pricing(mortgage: Mortgage, years: int, model: HousePrices, options: Guaran
 
 
 @kernel
-def _shortfalls(prices: Singles, debt: Floats, proceeds: Floats, weights: Floats, by_pair: Floats) -> Floats:
-    """Adds each pair's mean weighted shortfall to `by_pair`. Returns sums by sale: shortfalls, and short proceeds."""
+def _shortfalls(prices: Singles, debt: Floats, proceeds: Floats, weights: Floats, by_path: Floats) -> Floats:
+    """Adds each path's weighted shortfall to `by_path`. Returns sums by sale: shortfalls, and short proceeds."""
     sums = np.zeros((2, weights.size))
-    for side in range(2):
-        for sale in range(weights.size):
-            row, owed, scale, weight = prices[side, sale], debt[sale], proceeds[sale], 0.5 * weights[sale]
-            total, short = 0.0, 0.0
-            for pair in range(by_pair.size):
-                raised = scale * row[pair]
-                shortfall = max(owed - raised, 0.0)
-                by_pair[pair] += weight * shortfall
-                total += shortfall
-                short += raised if raised < owed else 0.0
-            sums[0, sale] += 0.5 * total
-            sums[1, sale] += 0.5 * short
+    for sale in range(weights.size):
+        row, owed, scale, weight = prices[sale], debt[sale], proceeds[sale], weights[sale]
+        # Whole numbers can be added in any order, so this loop vectorises where a sum of floats would not.
+        count, units, unit = 0, 0, owed * 2.0**-50
+        for path in range(by_path.size):
+            shortfall = owed - scale * row[path]
+            shortfall = shortfall if shortfall > 0.0 else 0.0
+            by_path[path] += weight * shortfall
+            count += shortfall > 0.0
+            units += int(shortfall * (1 / unit))
+        sums[0, sale], sums[1, sale] = units * unit, count * owed - units * unit
     return sums
 
 
@@ -128,12 +127,12 @@ def _simulated(pricing: Pricing, strip: Strip, weights: Floats, options: Guarant
     later = np.append(np.cumsum(weights[::-1])[::-1], 0.0)
 
     def total(batch: Batch) -> tuple[Floats, Floats, Floats, Floats]:
-        by_pair = np.zeros((2, batch.prices.shape[2]))
-        pair = zip((batch.prices, batch.controls), by_pair, strict=True)
-        sums = np.array([_shortfalls(prices, debt, proceeds, weights, row) for prices, row in pair])
-        side, path = np.nonzero(batch.unexploded < years)
-        after = np.arange(years) >= batch.unexploded[side, path][:, None]
-        lost = np.maximum(debt - proceeds * batch.prices[side, :years, path], 0) * after @ weights
+        by_path = np.zeros((2, batch.prices.shape[1]))
+        both = zip((batch.prices, batch.controls), by_path, strict=True)
+        sums = np.array([_shortfalls(prices, debt, proceeds, weights, row) for prices, row in both]) / 2
+        by_pair, path = by_path.reshape(2, 2, -1).mean(axis=1), np.flatnonzero(batch.unexploded < years)
+        after = np.arange(years) >= batch.unexploded[path, None]
+        lost = np.maximum(debt - proceeds * batch.prices[:years, path].T, 0) * after @ weights
         shares = [
             later[np.minimum(calm, years).astype(np.int64)].sum() for calm in (batch.unexploded, batch.uncollapsed)
         ]
