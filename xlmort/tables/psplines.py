@@ -19,7 +19,7 @@ from xlmort.data.experience import Experience, as_experience
 from xlmort.data.intake import as_axis
 from xlmort.data.labelled import Axis, Grid, Table
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator, Surface
-from xlmort.tables.spline_arithmetic import Margin, Smoother, Solution
+from xlmort.tables.spline_arithmetic import Margin, Smoother, Solution, one_thread
 
 _POINTS_PER_INTERVAL = 5
 _MOST_COEFFICIENTS = 2500
@@ -125,7 +125,8 @@ class PSpline(Mortality, Stored):
         smoother = Smoother(*self.margins, self.ages.middles, self.years.middles if self.years else np.zeros(1))
         expected = self.exposures * np.exp(np.minimum(smoother.surface(self.coefficients), 200))
         try:
-            return self._labelled(smoother.standard_errors(expected, self.lambdas, *self._points()), "se of log m")
+            with one_thread():
+                return self._labelled(smoother.standard_errors(expected, self.lambdas, *self._points()), "se of log m")
         except np.linalg.LinAlgError:
             raise InputError("model", "the block's exposures do not determine its surface", REFIT) from None
 
@@ -250,7 +251,8 @@ def graduate(data: Experience, options: SplineOptions) -> PSpline:
     cells = int(data.usable.sum())
     try:
         cost = float(np.log(cells)) if options.criterion == "bic" else 2.0
-        lambdas, best = _choose(smoother, data.deaths, data.exposures, given, cost)
+        with one_thread():
+            lambdas, best = _choose(smoother, data.deaths, data.exposures, given, cost)
     except np.linalg.LinAlgError:
         cause = "the cells with deaths are too few, or too one-sided, to determine a smooth surface"
         raise InputError("deaths", cause, "Leave out ages or years that have almost no deaths") from None

@@ -5,9 +5,11 @@ The log rates are Ba·A·By′. The Kronecker product of the two bases, with a r
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,6 +19,14 @@ from xlmort.base.arrays import Floats
 DEGREE = 3
 _ITERATIONS = 100
 _TOLERANCE = 1e-7  # on the log rates
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """BLAS threads gain nothing on systems of this size, and cost tenfold when the machine is busy."""
+    import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 @dataclass(frozen=True)
