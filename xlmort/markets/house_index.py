@@ -52,6 +52,8 @@ def read_returns(index: Any, options: IndexOptions, argument: str = "index") -> 
     if len(frame.names) < 2:
         raise InputError(argument, "there are no dates here", "Select the dates and, next to them, the index")
     columns = frame.names[1:]
+    if len(columns) > 1 and not options.column and "index" not in columns:
+        raise InputError(argument, f"it has {len(frame.names)} columns", "Select two, or set the option column")
     column = options.column or (columns[0] if len(columns) == 1 else "index")
     levels = frame[read_word(column, "option column", columns)].tolist()
     first = -np.inf if options.start is None else _month(options.start, "option start")
