@@ -122,7 +122,8 @@ def render(workbook: Path, folder: Path) -> list[Path]:
         profile = f"-env:UserInstallation={(scratch / 'profile').as_uri()}"
         run("soffice", profile, "--headless", "--convert-to", "pdf", "book.xlsx")
         run("pdftoppm", "-png", "-r", "110", "book.pdf", "page")
-        sheets = re.findall(r"book\.xlsx: (\w+)", run("pdftotext", "book.pdf", "-"))  # from each page's footer
+        footers = [re.search(r"book\.xlsx:\s*(\w+)", page) for page in run("pdftotext", "book.pdf", "-").split("\f")]
+        sheets = [footer[1] if footer else "page" for footer in footers]
         for i, page in enumerate(sorted(scratch.glob("page-*.png"))):
             pictures.append(folder / f"{workbook.stem}-{sheets[i]}-{sheets[: i + 1].count(sheets[i])}.png")
             shutil.move(page, pictures[-1])

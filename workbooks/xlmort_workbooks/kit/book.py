@@ -8,7 +8,7 @@ from typing import Any
 import xlsxwriter
 
 from xlmort.version import VERSION
-from xlmort_workbooks.kit.sheets import TOP, Area, Page, Sheet, Shelf
+from xlmort_workbooks.kit.sheets import TOP, Area, Page, Sheet, Shelf, Stack
 from xlmort_workbooks.kit.styles import FONT, Styles
 
 Rows = Sequence[Sequence[Any]]
@@ -175,7 +175,7 @@ class Book:
 
     def _sheet(self, kind: type[Sheet], name: str) -> Any:
         if name not in self._sheets:
-            more = [lambda: self._sheet(Shelf, "Arrays")] if kind is Page else []
+            more = [lambda: self._sheet(Stack, "Arrays")] if kind is Page else []
             self._sheets[name] = kind(self.workbook, self._styles, name, self.title, *more)
         return self._sheets[name]
 

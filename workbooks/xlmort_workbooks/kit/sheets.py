@@ -337,7 +337,7 @@ class Shelf(Sheet):
     def __init__(self, workbook: Any, styles: Styles, name: str, title: str) -> None:
         super().__init__(workbook, styles, name, title)
         self._next = 0
-        self.sheet.freeze_panes(TOP + 1, 0)
+        self.sheet.freeze_panes(TOP - 1, 0)
 
     def block(
         self, name: str | None, title: str, formula: str, height: int, width: int, *, headed: bool = False
@@ -367,3 +367,18 @@ class Shelf(Sheet):
         for j in range(width):
             self.put(TOP, left + j, None if j else title, self.style("header", text_wrap=False))
         return self.define(name, Area(self.name, TOP + 1, left, height, width, (), headed))
+
+
+class Stack(Shelf):
+    """Short blocks, one below another."""
+
+    def __init__(self, workbook: Any, styles: Styles, name: str, title: str) -> None:
+        super().__init__(workbook, styles, name, title)
+        self._next = TOP
+        self.sheet.set_column(0, 0, 22)
+        self.sheet.set_column(1, 60, CELL_WIDTH)
+
+    def _slot(self, name: str | None, title: str, height: int, width: int, headed: bool) -> Area:
+        top, self._next = self._next, self._next + height + 2
+        self.put(top, 0, title, self.style("heading"))
+        return self.define(name, Area(self.name, top + 1, 0, height, width, (), headed))
