@@ -9,6 +9,7 @@ import numpy as np
 from xlmort.base.values import read_word
 from xlmort.data.labelled import Axis, Grid, Table
 
+BUNDLED = Path(__file__).parent / "bundled"
 _BIRTHS, _SEED = 300_000, 1970
 
 
@@ -19,7 +20,7 @@ def sample(name: str) -> Grid | Table:
 
 @cache
 def _us_rates(sex: str) -> Grid:
-    header, *rows = (Path(__file__).parent / "bundled" / f"us_{sex}.csv").read_text("ascii").splitlines()
+    header, *rows = (BUNDLED / f"us_{sex}.csv").read_text("ascii").splitlines()
     years = Axis.single([int(year) for year in header.split(",")[1:]])
     ages = Axis(np.arange(len(rows)), np.append(np.ones(len(rows) - 1), np.inf))
     return Grid(ages, years, np.array([row.split(",")[1:] for row in rows], dtype=float), "m")
