@@ -2,6 +2,15 @@
 
 HOUSES = {60: 176_500, 70: 111_000, 80: 81_000, 90: 60_000}  # Table 5.2
 
+ASSUMPTIONS = {
+    "Rollup": ("Roll-up rate", 0.075),
+    "Interest": ("Risk-free rate", 0.0475),
+    "RentalYield": ("Rental yield", 0.02),
+    "Delay": ("Years from exit to sale", 0.5),
+    "Advance": ("Cash advanced", 30_000),
+    "Volatility": ("Volatility (calibrated, not printed)", 0.103),
+}
+
 TABLE_5_1 = {
     "c": 0.02278,
     "phi1": 0.66736,
