@@ -1,0 +1,1 @@
+"""Continuous-time affine mortality models, after Sherris (2019)."""
