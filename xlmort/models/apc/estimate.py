@@ -99,6 +99,7 @@ class Estimator:
         )
         return solver.Problem(
             law=LAWS.index("poisson" if self.method.law == "negbin" and alpha is None else self.method.law),
+            tolerance=solver.FIT_TOLERANCE,
             ages=ages,
             years=years,
             terms=spec.terms,
@@ -259,7 +260,7 @@ class Refitter:
         self._estimator, self._near, self._expected = estimator, near, expected
         self.start = near.flat()
         if estimator.spec.indexes == 1 or estimator.method.name != "svd":
-            self._problem = estimator._problem(near, alpha)
+            self._problem = estimator._problem(near, alpha)._replace(tolerance=solver.REFIT_TOLERANCE)
             best, iterations, factor = estimator._maximise(near, expected, alpha)
             # No step is taken with a factor of NaN, so each refit then makes its own.
             self.start, self._factor = (best, factor) if iterations > 0 else (self.start, np.full(factor.shape, np.nan))

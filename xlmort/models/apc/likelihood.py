@@ -7,9 +7,10 @@ import scipy
 
 from xlmort.base import vector_math
 from xlmort.base.arrays import Floats
-from xlmort.base.kernels import kernel
+from xlmort.base.kernels import inline, kernel
 
 LAWS = ("poisson", "binomial", "negbin", "normal")  # in the order of the solver's codes
+_STIRLING_FROM = 16  # the series is then exact to rounding, and several times faster than the library
 
 
 def cell_fit(
@@ -21,10 +22,10 @@ def cell_fit(
     if law == "binomial":
         survivors, expected = sizes - deaths, np.maximum(sizes - means, 1e-300)
         trials, events = np.round(sizes), np.round(deaths)  # as StMoMo counts them
-        ways = _log_factorial(trials) - _log_factorial(events) - _log_factorial(trials - events)
+        ways = _log_factorials(trials) - _log_factorials(events) - _log_factorials(trials - events)
         q = np.clip(rates, 1e-300, 1 - 1e-16)
         return deaths * np.log(q) + survivors * np.log1p(-q) + ways, 2 * (gap + _divergence(survivors, expected))
-    loglik = deaths * np.log(means) - means - _log_factorial(deaths)
+    loglik = deaths * np.log(means) - means - _log_factorials(deaths)
     if law == "poisson":
         return loglik, 2 * gap
     mixed = np.broadcast_to(alpha, deaths.shape) > 0
@@ -39,23 +40,33 @@ def _divergence(observed: Floats, means: Floats) -> Floats:
     return observed * np.log(np.maximum(observed, 1e-300) / means + 1e-300) - (observed - means)
 
 
-def _log_factorial(counts: Floats) -> Floats:
+def _log_factorials(counts: Floats) -> Floats:
     out = np.empty(counts.shape)
-    _stirling(np.require(counts, np.float64, "CW").reshape(-1), out.reshape(-1))
+    _fill_log_factorials(np.require(counts, np.float64, "CW").reshape(-1), out.reshape(-1))
     return out
 
 
 @kernel
-def _stirling(counts: Floats, out: Floats) -> None:
-    """ln Γ(n + 1). From 16 up, the series is exact to rounding and several times faster than the library."""
+def _fill_log_factorials(counts: Floats, out: Floats) -> None:
+    for i in range(counts.size):  # without a branch, so that it is vectorised
+        out[i] = _stirling(counts[i] + 1.0)
     for i in range(counts.size):
-        n = counts[i] + 1.0
-        s = 1.0 / (n * n)
-        series = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s / 1680))) / n
-        out[i] = (n - 0.5) * vector_math.log(n) - n + 0.9189385332046728 + series
-    for i in range(counts.size):
-        if counts[i] < 16:
-            out[i] = math.lgamma(counts[i] + 1.0)
+        if counts[i] < _STIRLING_FROM:
+            out[i] = log_factorial(counts[i])
+
+
+@inline
+def log_factorial(count: float) -> float:
+    return math.lgamma(count + 1.0) if count < _STIRLING_FROM else _stirling(count + 1.0)
+
+
+@inline
+def _stirling(n: float) -> float:
+    """ln Γ(n)."""
+    inverse = 1.0 / n
+    s = inverse * inverse
+    series = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680)))) * inverse
+    return (n - 0.5) * vector_math.log(n) - n + 0.9189385332046728 + series
 
 
 def variances(law: str, sizes: Floats, rates: Floats, alpha: Floats | float = 0.0) -> Floats:

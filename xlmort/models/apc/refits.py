@@ -15,6 +15,7 @@ from xlmort.models.apc.ensemble import Ensemble, Future
 from xlmort.models.apc.estimate import Estimator, Refitter
 from xlmort.models.apc.likelihood import variances
 from xlmort.models.apc.observations import Observations, linked, unlinked
+from xlmort.models.apc.poisson import draw_poisson
 from xlmort.models.apc.specification import Parameters, known_year_terms
 from xlmort.tables.mortality import Surface
 
@@ -65,7 +66,7 @@ class Noise:
         shape, mean = (count, *sizes.shape), self.mean(predictor, sizes)
         if self.law == "normal":
             return mean + self.deviation(predictor, sizes) * generator.standard_normal(shape)
-        if not mean.max() < 1e15:
+        if not mean.max() < 1e11:
             raise InputError("model", "its expected deaths are too many to simulate", "Check the data's units")
         if self.law == "binomial":
             trials = np.ceil(sizes / self.scale).astype(np.int64)
@@ -73,6 +74,8 @@ class Noise:
         if self.law == "negbin":
             alpha = np.maximum(self.alpha, 1e-14)
             mean = mean * generator.gamma(1 / alpha, alpha, shape)
+        if mean.shape != shape:
+            return draw_poisson(generator, mean / self.scale, count) * self.scale
         return generator.poisson(mean / self.scale, shape) * float(self.scale)
 
     def resample(self, generator: np.random.Generator, count: int) -> Floats:

@@ -14,7 +14,8 @@ from xlmort.base.kernels import inline, kernel
 
 POISSON, BINOMIAL, NEGATIVE_BINOMIAL, NORMAL = range(4)
 
-_TOLERANCE = 1e-8  # a full step that moves no log rate by more than this ends the search
+# A full step that moves no log rate by more than this ends the search. Steps shrink sixfold or faster by then.
+FIT_TOLERANCE, REFIT_TOLERANCE = 1e-8, 1e-5
 _CEILING = 50.0  # keeps a wild trial step finite
 _index = np.uint64  # spares the test for a negative index, which stops a loop from being vectorised
 
@@ -23,6 +24,7 @@ class Problem(NamedTuple):
     """Cells are flat, age by age, and hold 0 where their weight is 0. Parameters are as in `Parameters.flat`."""
 
     law: int
+    tolerance: float
     ages: int
     years: int
     terms: int
@@ -138,7 +140,7 @@ def _evaluate(p: Problem, response: Floats, row: Floats, cells: Floats) -> tuple
                 part[_index(x * p.years + t)] += loading * row[_index(first + t)]
     moved = 0
     for i in range(eta.size):
-        moved += (abs(part[i] - eta[i]) > _TOLERANCE) & (weights[i] > 0)
+        moved += (abs(part[i] - eta[i]) > p.tolerance) & (weights[i] > 0)
         eta[i] = _CEILING if part[i] > _CEILING else part[i]
     penalty = 0.5 * _strain(p, row) ** 2
     if p.law == NORMAL:
