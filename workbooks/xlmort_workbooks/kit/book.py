@@ -119,8 +119,9 @@ class Book:
         self._data.paste(area, rows, self._styles("data", number), self._styles("data", bold=True, align="right"))
         self._data.bottom = max(self._data.bottom, area.top + len(rows))
         self._data_row = area.top + height + 1
-        edge = f"COUNTA({Area('Data', area.top + height, 0, 1, width)},{Area('Data', area.top, width, height, 1)})"
-        self.check(f"The data stay inside the range {name}", f"={edge}=0")
+        below, beside = Area("Data", area.top + height, 0, 1, width), Area("Data", area.top, width, height, 1)
+        # Not COUNTA, which Calc 7.4 gets wrong beyond the last column in use.
+        self.check(f"The data stay inside the range {name}", f"=SUMPRODUCT(LEN({below}))+SUMPRODUCT(LEN({beside}))=0")
         return self._data.define(name, area)
 
     def stored(self, name: str, title: str) -> Area:

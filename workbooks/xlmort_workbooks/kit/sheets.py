@@ -241,7 +241,8 @@ class Page(Sheet):
                 style = "header" if headed and not i else "cell"
                 look = self.style(style, "General" if style == "header" else number, align="right" if j else "left")
                 source = array.cell(i - headed, j)
-                self.put(area.top + i, j, f'=IF({source}=""," ",{source})', look)  # nor does Calc keep a stored ""
+                # Calc keeps no stored "", and cannot compare the text of an add-in's table until it is copied by &.
+                self.put(area.top + i, j, f'=IF(ISTEXT({source}),IF(LEN({source}),{source}&""," "),{source})', look)
         if headed:
             self.sheet.set_row(area.top, 28)
         return area

@@ -167,8 +167,8 @@ def _fans(book: Book) -> None:
 
 def _by_hand(book: Book) -> str:
     """The best estimate from the cohort's q by ordinary formulas."""
-    table = book.model.block("Cohort", "The annuitant's life table", "LIFE_TABLE(Fit,Age)", _OLDEST + 2, 8, headed=True)
-    q = f'=IFERROR(VLOOKUP(Age+[@Year]-1,Cohort,MATCH("q",{table.row(-1, 0)},0),FALSE),1)'
+    book.model.block("Cohort", "The annuitant's life table", "LIFE_TABLE(Fit,Age)", _OLDEST + 2, 8, headed=True)
+    q = "=IFERROR(VLOOKUP(Age+[@Year]-1,Cohort,3,FALSE),1)"
     alive = ["=1-[@q]", "=[^Alive]*(1-[@q])"]
     rows = [[year, q, alive[year > 1], "=[@Alive]/(1+Interest)^[@Year]"] for year in range(1, _OLDEST - 50 + 2)]
     flows = book.page("Workings").table(
@@ -178,7 +178,7 @@ def _by_hand(book: Book) -> str:
 
 
 def _checks(book: Book, by_hand: str) -> None:
-    book.check("The fit converged", '=MODEL_GET(Fit,"converged")="yes"')
+    book.check("The fit converged", '=MODEL_GET(Fit,"converged")&""="yes"')
     book.check_close("Ordinary formulas give the annuity", by_hand, "=Best_estimate", 1e-9)
     book.check("The VaR is above the best estimate", "=Value_at_risk>Best_estimate", when="Level>0.6")
     book.check("The guarantee has a positive cost", "=Guarantee_cost>0")
