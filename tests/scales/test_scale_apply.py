@@ -75,7 +75,10 @@ def test_cpm_b_on_cpm2014_against_a_plain_product():
     text = shared("samples/soa_t2790.xml").read_text(encoding="utf-8-sig")
     base = pd.Series({int(age): float(q) for age, q in re.findall(cell, text)}, name="q")
     expected = base[65] * np.prod([1 - scale.loc[65, min(year, 2030)] for year in range(2015, 2041)])
-    assert rate(formula("SCALE_APPLY", cells(base), cells(scale), 2014), 65, 2040) == pytest.approx(expected, rel=1e-12)
+    read = [formula("MORT_READ", str(shared(f"samples/soa_t{number}.xml"))) for number in (2790, 2798)]
+    improved = formula("SCALE_APPLY", *read, 2014)
+    assert rate(improved, 65, 2040) == pytest.approx(expected, rel=1e-12)
+    assert formula("ANNUITY_PRICE", improved, 65, 0.04) > formula("ANNUITY_PRICE", read[0], 65, 0.04)
 
 
 def test_the_older_scales_follow_their_formulas():
