@@ -168,7 +168,7 @@ def test_freeze_keeps_values_that_no_longer_move(book):
     assert abs(datetime.datetime.fromisoformat(rows["date"]) - datetime.datetime.now()) < datetime.timedelta(hours=2)
     assert rows["Price"] == pytest.approx(11.0083, abs=5e-5)
     assert rows["xlmort model"] == "lee-carter"
-    assert rows["Results!B1"].startswith("ANNUITY_PRICE(MORT_SAMPLE(")
+    assert "ANNUITY_PRICE(MORT_SAMPLE(" in rows["Results!B1"]
     assert "=not a formula" in rows
 
 

@@ -104,6 +104,7 @@ def test_a_spreadsheet_agrees_with_it(host, workbook, reference):
     host.press("relink")
     failing = {cell for area in host.errors("Formulas") for cell in area.cells()}
     rows = host.read(Area("Formulas", 0, 0, len(CASES)))
-    found = {text: FAILS if (i, 0) in failing else rows[i][0] for i, (text, _) in enumerate(CASES)}
-    assert found == pytest.approx(dict(zip(found, reference[0], strict=True)), rel=1e-14)
+    for i, ((text, _), expected) in enumerate(zip(CASES, reference[0], strict=True)):
+        found = FAILS if (i, 0) in failing else rows[i][0]
+        assert found == (expected if isinstance(expected, str) else pytest.approx(expected, rel=1e-14)), text
     assert host.read(SPILLED) == [reference[1]]

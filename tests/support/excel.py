@@ -16,6 +16,7 @@ from unittest import mock
 from pyopenvba import ExcelFile
 from pyopenvba.apps.excel import ExcelApplication
 from pyopenvba.apps.excel._model import Application, Worksheet
+from pyopenvba.exceptions import VBARuntimeError
 from pyopenvba.formula._calc import nodes, values
 from pyopenvba.formula._calc import registry as engine
 from pyopenvba.interpreter._objects import MemberSpec
@@ -159,6 +160,8 @@ def _worksheet_function(excel, name, context, *given):
     before, excel.caller = excel.caller, cells(context.sheet, context.row, context.column, context.row, context.column)
     try:
         return _to_cell(excel.model.interpreter.run(name, arguments))
+    except VBARuntimeError:  # such as a required argument that was skipped
+        return values.VALUE
     finally:
         excel.caller = before
 

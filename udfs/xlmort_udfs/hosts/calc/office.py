@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 from xlmort.base.errors import InputError
 from xlmort_udfs.hosts.calc.extension.wire import foreign_environment
 
@@ -22,6 +24,11 @@ GET_UNO = "Install LibreOffice's Python support (Debian and Ubuntu: python3-uno;
 
 def is_root() -> bool:
     return sys.platform != "win32" and os.geteuid() == 0
+
+
+def usual_profile() -> Path:
+    name = "libreoffice" if sys.platform == "linux" else "LibreOffice"
+    return platformdirs.user_config_path(name, appauthor=False, roaming=True) / "4"
 
 
 def profile_arguments(profile: Path | None) -> list[str]:

@@ -19,6 +19,8 @@ IDENTIFIER = "org.xlmort"
 WORKER = [sys.executable, "-P", "-m", "xlmort_udfs.hosts.calc.worker"]
 _SOURCE = Path(xlmort_udfs.__file__).parent
 _EXTENSION = _SOURCE / "hosts" / "calc" / "extension"
+# Calc compares text wrongly if it comes in an add-in's table, even one of a single cell. These may return plain text.
+_GIVE_WORDS = ("MODEL_GET", "XLMORT_VERSION")
 _KINDS = {
     "xlmort.idl": "uno-typelibrary;type=RDB",  # LibreOffice reads IDL text as it is, so no SDK is needed
     "component.py": "uno-component;type=Python",
@@ -36,6 +38,7 @@ def settings() -> dict[str, Any]:
             "arguments": [[argument.name, argument.help] for argument in function.arguments],
             "spills": function.spills,
             "takes_caller": function.takes_caller,
+            "gives_words": function.name in _GIVE_WORDS,
         }
         for function in registry.all_functions()
     }
@@ -70,7 +73,8 @@ def _interface(functions: dict[str, Any]) -> str:
     for method, function in functions.items():
         parameters = ["[in] com::sun::star::beans::XPropertySet document"] * function["takes_caller"]
         parameters += [f"[in] any a{i}" for i in range(len(function["arguments"]))]
-        methods.append(f"  sequence< sequence< any > > {method}({', '.join(parameters)});\n")
+        result = "any" if function["gives_words"] else "sequence< sequence< any > >"
+        methods.append(f"  {result} {method}({', '.join(parameters)});\n")
     interface = f"interface XFunctions : com::sun::star::uno::XInterface {{\n{''.join(methods)}}};"
     return f"module org {{ module xlmort {{\n{interface}\n}}; }};\n"
 

@@ -1,5 +1,6 @@
 """Installing, removing and checking the Calc add-in. `profile` is a LibreOffice profile other than the user's own."""
 
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -43,6 +44,9 @@ def uninstall(profile: Path | None = None) -> list[str]:
         return []
     _succeed(office.require().unopkg("remove", package.IDENTIFIER, profile=profile))
     _listing(profile)  # the manager deletes a removed add-in's files when it next starts
+    # Its scratch copies it keeps until some other add-in is installed.
+    for copy in (profile or office.usual_profile()).glob("user/extensions/*/*/*/xlmort-*.oxt"):
+        shutil.rmtree(copy.parent, ignore_errors=True)
     return ["Removed the add-in from LibreOffice Calc."]
 
 

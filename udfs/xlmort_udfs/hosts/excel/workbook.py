@@ -12,6 +12,7 @@ from xlmort_udfs.cells import CellError
 from xlmort_udfs.hosts.excel.values import from_com
 
 _MAX_ARRAY_FORMULA = 255  # characters that FormulaArray accepts
+_WIDEST = 150  # characters in a column of help
 _CHART_WIDTH, _CHART_HEIGHT = 400, 212  # points
 _PERMISSIONS = (
     *(f"AllowFormatting{what}" for what in ("Cells", "Columns", "Rows")),
@@ -219,7 +220,8 @@ class ExcelBook:
         shown = ExcelBook(self._excel)
         area = Area(shown.sheets()[0], 0, 0, len(rows), len(rows[0]))
         shown.write(area, [[cell or None for cell in row] for row in rows])
-        shown._cells(area).EntireColumn.AutoFit()
+        for j, column in enumerate(zip(*rows, strict=True)):
+            shown._cells(area.part(0, j)).ColumnWidth = min(max(map(len, column)) + 2, _WIDEST)
         shown._book.Saved = True
 
     def template_suffix(self) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import os
 import struct
@@ -12,7 +13,7 @@ from typing import Any
 import uno
 import unohelper
 from com.sun.star.lang import Locale, XServiceInfo, XServiceName
-from com.sun.star.sheet import LocalizedName, XAddIn, XCompatibilityNames
+from com.sun.star.sheet import LocalizedName, ResultEvent, XAddIn, XCompatibilityNames, XVolatileResult
 from com.sun.star.task import XJob, XJobExecutor
 from org.xlmort import XFunctions
 
@@ -32,6 +33,25 @@ SERVICES = (CALC_SERVICE, "com.sun.star.sheet.AddIn")
 VALUE_ERROR = struct.unpack(">d", struct.pack(">Q", 0x7FF8000000000000 + 519))[0]
 
 
+class TableResult(unohelper.Base, XVolatileResult):
+    """Python cannot return a table where `any` is declared, but it can announce one as a result that never changes."""
+
+    def __init__(self, rows: Any) -> None:
+        self._rows = rows
+
+    def addResultListener(self, listener: Any) -> None:
+        event = ResultEvent()
+        event.Source, event.Value = self, uno.Any("[][]any", self._rows)
+        listener.modified(event)
+
+    def removeResultListener(self, listener: Any) -> None:
+        pass
+
+
+# Calc keeps each one until its workbook closes, so a recalculation must not make another.
+_table_result = functools.lru_cache(maxsize=1024)(TableResult)
+
+
 def _forwarder(function: dict[str, Any]) -> Callable[..., Any]:
     def forward(self: Any, *arguments: Any) -> Any:
         path = ""
@@ -40,9 +60,14 @@ def _forwarder(function: dict[str, Any]) -> Callable[..., Any]:
             path = uno.fileUrlToSystemPath(url) if url.startswith("file:") else ""
         Progress.step(function["name"])
         reply = WORKER.exchange({"call": function["name"], "arguments": arguments, "path": path})
+        rows: tuple[tuple[Any, ...], ...] = ((VALUE_ERROR,),)
         if reply and "rows" in reply:
-            return tuple(map(tuple, reply["rows"]))
-        return ((VALUE_ERROR, reply["message"] if reply else STOPPED),) if function["spills"] else ((VALUE_ERROR,),)
+            rows = tuple(map(tuple, reply["rows"]))
+        elif function["spills"]:
+            rows = ((VALUE_ERROR, reply["message"] if reply else STOPPED),)
+        if not function["gives_words"]:
+            return rows
+        return rows[0][0] if len(rows) == len(rows[0]) == 1 else _table_result(rows)
 
     return forward
 

@@ -1,0 +1,107 @@
+"""What only the Calc host does."""
+
+import re
+import sys
+import time
+import zipfile
+
+import pytest
+import xlsxwriter
+
+from xlmort.base.errors import InputError
+from xlmort.version import VERSION
+from xlmort_udfs import registry
+from xlmort_udfs.buttons import menu
+from xlmort_udfs.buttons.book import Area, Formula
+from xlmort_udfs.hosts.calc import headless, package
+from xlmort_udfs.hosts.calc.extension.link import Link
+
+A1 = Area("Sheet1", 0, 0)
+VERSION_CALL = {"call": "XLMORT_VERSION", "arguments": [], "path": ""}
+
+
+def workbook(path, *formulas):
+    with xlsxwriter.Workbook(path) as book:
+        book.add_worksheet("Sheet1").write_column("A1", formulas)
+    return path
+
+
+def eventually(condition):
+    """For what Calc does in its own time."""
+    for _ in range(1200):
+        if condition():
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def test_a_worker_that_dies_is_started_again():
+    with Link(package.WORKER) as link:
+        assert link.exchange(VERSION_CALL) == {"rows": [[VERSION]]}
+        first = link._worker
+        first.kill()
+        assert link.exchange(VERSION_CALL) == {"rows": [[VERSION]]}
+        assert link._worker.pid != first.pid
+
+
+@pytest.mark.parametrize("command", [["no such program"], [sys.executable, "-c", "print('not a reply')"]])
+def test_a_worker_that_cannot_start_is_no_reply(command):
+    with Link(command) as link:
+        assert link.exchange(VERSION_CALL) is None
+
+
+@pytest.mark.calc
+def test_every_function_is_bound(calc, folder):
+    """Called with no arguments, each gives a result or xlmort's #VALUE!, and none #NAME?."""
+    names = [function.name for function in registry.all_functions()]
+    headless.recalculate(calc, workbook(folder / "all.xlsx", *(f"={name}()" for name in names)))
+    values = dict(zip(names, calc.read(Area("Sheet1", 0, 0, len(names))), strict=True))
+    assert values["XLMORT_VERSION"] == [VERSION]
+    assert [name for name, value in values.items() if value == ["#NAME?"]] == []
+
+
+@pytest.mark.calc
+def test_a_workbook_is_bound_when_it_is_opened(calc, folder):
+    calc.load(str(workbook(folder / "plain.xlsx", "=XLMORT_VERSION()")), False)
+    assert eventually(lambda: calc.read(A1) == [[VERSION]])
+
+
+@pytest.mark.calc
+def test_a_file_is_found_beside_the_workbook(calc, folder):
+    (folder / "taux à 99.csv").write_text("age;q\n99;0,5\n100;1\n")
+    path = workbook(folder / "rente.xlsx", '=ANNUITY_PRICE(MORT_READ("taux à 99.csv"),99,0.25)', '=TEXT(0.5,"0,0")')
+    before = path.read_bytes()
+    headless.recalculate(calc, path)
+    assert headless.formula_values(calc) == {"Sheet1": {(0, 0): pytest.approx(0.4), (1, 0): "0,5"}}
+    assert path.read_bytes() == before
+
+
+@pytest.mark.calc
+def test_a_workbook_that_is_open_elsewhere_is_still_calculated(calc, folder):
+    (folder / ".~lock.busy.xlsx#").write_text(",someone,elsewhere,01.01.2026 09:00,file:///elsewhere;")
+    headless.recalculate(calc, workbook(folder / "busy.xlsx", "=XLMORT_VERSION()"))
+    assert calc.read(A1) == [[VERSION]]
+
+
+@pytest.mark.calc
+def test_a_file_that_is_no_workbook_is_refused(calc, folder):
+    (folder / "broken.xlsx").write_bytes(b"PK\x03\x04" + bytes(range(256)))
+    for name in ("broken.xlsx", "absent.xlsx"):
+        with pytest.raises(InputError, match=name):
+            headless.recalculate(calc, folder / name)
+
+
+@pytest.mark.calc
+def test_the_menu_and_the_sheets_buttons_reach_the_add_in(calc, folder):
+    calc.load(str(workbook(folder / "one.xlsx", 1)))
+    calc.enter(Formula(A1, "=XLMORT_VERSION()", False))
+    calc.add_buttons()
+    calc.save(str(folder / "one.ods"), "calc8")
+    with zipfile.ZipFile(folder / "one.ods") as saved, zipfile.ZipFile(package.build(folder / "a.oxt")) as addin:
+        on_sheet = re.findall(r'href="(service:[^"]+)"', saved.read("content.xml").decode())
+        in_menu = dict(zip(menu.BUTTONS, re.findall(r"service:[^<]+", addin.read("Addons.xcu").decode()), strict=True))
+    assert on_sheet == [in_menu[button] for button in menu.ON_SHEET]
+    calc.load(str(folder / "one.ods"), False)
+    calc.dispatch(next(url for url in on_sheet if url.endswith("freeze")))
+    assert eventually(lambda: len(calc.sheets()) == 2)
+    assert [VERSION, None] in calc.read(calc.used(calc.sheets()[1]))
