@@ -31,7 +31,7 @@ def assert_same_after_a_round_trip(model):
     assert [row[0] for row in blocks.to_cells(copy)] == [row[0] for row in rows[1]]
     for options in ({}, {"uncertainty": "bootstrap", "refits": 10, "jump_off": "observed"}):
         ours, theirs = (project(each, "2030-2031", 0.9, paths=50, **options).values for each in (model, copy))
-        np.testing.assert_allclose(theirs, ours, rtol=1e-6)
+        np.testing.assert_allclose(theirs, ours, rtol=1e-7)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -114,7 +114,7 @@ def test_no_edit_of_a_block_breaks_the_program(model, options):
         ("CBD_FIT", ("60-60",), "too few"),
         ("GAPC_FIT", ("m7", None, None, "xc=110"), "for m8"),
         ("GAPC_FIT", ("lc", None, None, "cohort_arima=auto"), "no cohort effect"),
-        ("GAPC_FIT", ("m7", "60-63", "2017-2019"), "too few"),
+        ("GAPC_FIT", ("m7", "60-62", "2017-2019"), "too few"),
     ],
 )
 def test_refusals_say_why(name, arguments, expected):

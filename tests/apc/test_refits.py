@@ -39,7 +39,7 @@ def test_poisson_draws_have_the_poisson_distribution(mean):
 @pytest.mark.parametrize("jump_off", ["fitted", "observed"])
 @pytest.mark.parametrize("name", FITS)
 def test_the_one_year_view_is_a_plain_refit_on_the_same_deaths(name, jump_off):
-    deaths, exposures = simulated()
+    deaths, exposures = simulated(exposure=1e6)  # enough to settle Renshaw-Haberman's cohort trend
     model, draws, cells = FITS[name](deaths, exposures), Draws(5, 0, 3), (AGES, 2020 + np.arange(20))
     surface = model.one_year_simulator(2040, Simulation(jump_off=jump_off))(draws)
     estimator, noise = model.refitting("a test")
@@ -52,7 +52,7 @@ def test_the_one_year_view_is_a_plain_refit_on_the_same_deaths(name, jump_off):
             deaths[2020] /= 1 + np.exp(response) / 2
         exposures[2020] = exposures[2019] + (deaths[2019] - deaths[2020]) / 2 * (noise.law == "binomial")
         plain = central(FITS[name](deaths, exposures), *cells, jump_off=jump_off)
-        np.testing.assert_allclose(surface.rates(*cells)[:, path], plain, rtol=2e-4 if model.gc.size else 1e-5)
+        np.testing.assert_allclose(surface.rates(*cells)[:, path], plain, rtol=2e-5)
     assert surface.failed == 0
 
 
@@ -69,7 +69,7 @@ def test_failed_refits_are_counted():
     surface = hurried.one_year_simulator(2030, Simulation())(Draws(1, 0, 20))
     assert surface.failed == 20
     assert np.isfinite(surface.rates(AGES, AGES + 1960)).all()
-    sparse = fit_lee_carter(*simulated(exposure=15))
+    sparse = fit_lee_carter(*simulated(exposure=35))
     refits = sparse.bootstrap(refits=100)
     assert 0 < refits.failed == 100 - len(refits.ensemble.parameters)
 

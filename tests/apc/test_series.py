@@ -45,7 +45,7 @@ def test_arima_is_that_of_statsmodels(ar, ma, d, gaps):
     forecast = peer.get_forecast(15)
     np.testing.assert_allclose(model.central(15)[:, 0, 0], forecast.predicted_mean, atol=5e-3)
     variances = model.forecast_variances(15)
-    np.testing.assert_allclose(variances / model.sigma**2, forecast.var_pred_mean / peer.params[-1], rtol=0.03)
+    np.testing.assert_allclose(variances / model.sigma**2, forecast.var_pred_mean / peer.params[-1], rtol=0.005)
     drawn = model.simulate(15, Draws(1, 0, 40_000), "any", EVERY_PATH, False)[:, 0]
     np.testing.assert_allclose(drawn.var(axis=1), variances, rtol=0.03)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Arima:
     sigma: Floats
     loglik: Floats
     converged: np.ndarray
-    _states: Floats  # the filter's last state for the values and for the mean's regressor
+    _states: Floats  # the filter's last state for the values, that for the mean's regressor, then their covariance
     _information: Floats  # about the mean, in units of 1/σ²
 
     @classmethod
@@ -113,21 +114,36 @@ class Arima:
         mean = self.mean[sets]
         if with_error:
             mean = mean + self.mean_error[sets] * draws.normal(f"{stream} drift", 1)[0]
-        return self._run(draws.shocks(stream, count, 1)[:, 0] * self.sigma[sets], sets, mean)
+        errors = (self._state_errors[sets].transpose(1, 2, 0) * draws.normal(f"{stream} state", self._size)).sum(axis=1)
+        return self._run(draws.shocks(stream, count, 1)[:, 0] * self.sigma[sets], sets, mean, errors * self.sigma[sets])
 
     def memory(self, count: int) -> Floats:
         """The first model's response to one innovation, in its own year and the later ones."""
-        quiet = self._run(np.eye(count, 2) * [1, 0], np.zeros(2, np.int64), np.zeros(2))[:, 0]
-        return quiet[:, 0] - quiet[:, 1]
+        return self._responses(np.eye(count, 1), np.zeros((self._size, 1)))[:, 0]
 
     def forecast_variances(self, count: int) -> Floats:
-        """Of the first model's values, from the innovations alone."""
-        return self.sigma[0] ** 2 * np.cumsum(self.memory(count) ** 2)
+        """Of the first model's values, with its coefficients and mean taken as known."""
+        of_state = (self._responses(np.zeros((count, self._size)), self._state_errors[0]) ** 2).sum(axis=1)
+        return self.sigma[0] ** 2 * (np.cumsum(self.memory(count) ** 2) + of_state)
 
-    def _run(self, shocks: Floats, sets: Ints, mean: Floats) -> Floats:
-        (p, d, q), size = self.order, self._states.shape[2]
+    @property
+    def _size(self) -> int:
+        return self._states.shape[2]
+
+    @cached_property
+    def _state_errors(self) -> Floats:
+        """A square root of the last state's covariance, which a moving average, a gap or a light weight leaves."""
+        variances, axes = np.linalg.eigh(self._states[:, 2:])
+        return (axes * np.sqrt(np.where(variances > 1e-9, variances, 0))[:, None]) @ axes.transpose(0, 2, 1)
+
+    def _responses(self, shocks: Floats, errors: Floats) -> Floats:
+        sets, mean = np.zeros(shocks.shape[1], np.int64), np.zeros(shocks.shape[1])
+        return (self._run(shocks, sets, mean, errors) - self._run(0 * shocks, sets, mean))[:, 0]
+
+    def _run(self, shocks: Floats, sets: Ints, mean: Floats, errors: Floats | float = 0.0) -> Floats:
+        (p, d, q), size = self.order, self._size
         state = np.zeros((size + 1, sets.size))
-        state[:size] = (self._states[sets, 0] - mean[:, None] * self._states[sets, 1]).T
+        state[:size] = (self._states[sets, 0] - mean[:, None] * self._states[sets, 1]).T + errors
         ar, ma = np.zeros((2, size - 1, sets.size))
         ar[:p], ma[0], ma[1 : q + 1] = self.ar[sets].T, 1, self.ma[sets].T
         out = np.empty((len(shocks), 1, sets.size))
@@ -154,7 +170,7 @@ class _Series:
 
     def filter(self, sets: Ints, coefficients: Floats, p: int) -> tuple[Floats, Floats]:
         size = 1 + max(p, coefficients.shape[1] - p + 1)
-        sums, states = np.zeros((sets.size, 4)), np.zeros((sets.size, 2, size))
+        sums, states = np.zeros((sets.size, 4)), np.zeros((sets.size, 2 + size, size))
         _filter(self.values, self.noise, self.d, sets, np.ascontiguousarray(coefficients), p, sums, states)
         return sums, states
 
@@ -312,6 +328,9 @@ def _filter(
                         largest = max(largest, abs(cov[i, j]))
                 settled = largest < 1e-14
         sums[run, 3] += np.log(determinant)
+        for i in range(size):
+            for j in range(size):
+                states[run, 2 + i, j] = cov[i, j]
 
 
 @kernel

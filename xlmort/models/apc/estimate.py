@@ -16,6 +16,7 @@ from xlmort.models.apc.specification import Parameters, Specification, constrain
 
 METHODS = ("poisson", "binomial", "negbin", "svd", "wls", "least-squares")
 SECOND_STAGES = ("none", "deaths", "life-expectancy")
+PATIENCE = 100  # iterations, from a good start, after which a search is taken to have run off
 _MOST_PARAMETERS = 4000
 
 
@@ -260,7 +261,9 @@ class Refitter:
         self._estimator, self._near, self._expected = estimator, near, expected
         self.start = near.flat()
         if estimator.spec.indexes == 1 or estimator.method.name != "svd":
-            self._problem = estimator._problem(near, alpha)._replace(tolerance=solver.REFIT_TOLERANCE)
+            self._problem = estimator._problem(near, alpha)
+            if estimator.spec.name != "rh":  # whose parameters can move far while its rates hardly do
+                self._problem = self._problem._replace(tolerance=solver.REFIT_TOLERANCE)
             best, iterations, factor = estimator._maximise(near, expected, alpha)
             # No step is taken with a factor of NaN, so each refit then makes its own.
             self.start, self._factor = (best, factor) if iterations > 0 else (self.start, np.full(factor.shape, np.nan))
@@ -279,7 +282,7 @@ class Refitter:
         if direct:
             rows, converged = estimator._decompose(responses, self._near), np.ones(len(ends), bool)
         else:
-            limit = estimator.method.max_iterations
+            limit = min(estimator.method.max_iterations, PATIENCE)
             converged = solver.maximise_each(self._problem, self._expected, ends, rows, self._factor, limit)
             rows[~converged] = starts[~converged]
         return rows, converged & estimator._finish(self._near.like(rows), responses)

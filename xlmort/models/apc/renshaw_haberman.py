@@ -8,11 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlmort.models.apc.estimate import Estimate, Estimator, Method
+from xlmort.models.apc.estimate import PATIENCE, Estimate, Estimator, Method
 from xlmort.models.apc.observations import Observations
 from xlmort.models.apc.specification import Specification
 
-_PATIENCE = 100  # iterations; searches that converge have needed well under this
 _RAN_OFF = "With a free cohort trend the fit did not converge, so the trend is held at 0 (cohort_trend=none)"
 _OFFSETTING = "The period and cohort trends are large and offset each other; compare with cohort_trend=none"
 
@@ -25,7 +24,7 @@ def estimate(
     first = held.fit()
     if cohort_trend == "none":
         return held, first, ()
-    limit = method.max_iterations if cohort_trend == "free" else min(method.max_iterations, _PATIENCE)
+    limit = method.max_iterations if cohort_trend == "free" else min(method.max_iterations, PATIENCE)
     free = Estimator(spec, replace(method, max_iterations=limit), data)
     second = free.fit(first.parameters)
     if cohort_trend == "auto" and first.converged and not second.converged:
