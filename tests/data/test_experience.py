@@ -55,6 +55,13 @@ def test_unusable_cells_take_weight_0_and_are_named(deaths, exposure, note):
     assert len(data.notes) == 1 and note in data.notes[0] and "age 61 in 2002" in data.notes[0]
 
 
+def test_a_small_population_is_data_and_its_zeros_are_counted():
+    counts = np.random.default_rng(2).poisson(300 * 0.0005, (10, 40))
+    deaths, exposures = (grid(values, None, range(20, 30), range(1980, 2020)) for values in (counts, 300))
+    assert findings(deaths, exposures)["cells with no deaths"][1] == (counts == 0).sum() > 300
+    assert as_experience(deaths, exposures).usable.all()
+
+
 def test_an_age_with_no_deaths_is_named():
     deaths = grid([COUNTS[0], [0] * 4, COUNTS[2]])
     assert "61" in refusal("LC_FIT", deaths, EXPOSURES)

@@ -218,6 +218,8 @@ ENTITIES = '<?xml version="1.0"?><!DOCTYPE XTbML [<!ENTITY a "aaaa"><!ENTITY b "
         (workbook(A=[*TABLE, [63, "#N/A"]]), '"#N/A" at age 63'),
         (workbook(A={"A1": 1, "XFD1048576": 2}), "the limit is 5,000,000"),
         (workbook(A=[["Read me"]], B=[["And me"]]), "no sheet holds a table"),
+        ("term,spot\n1,\n2,0.01\n", "row 2 has no rate"),
+        ("term,spot\nyears,%\n1,0.5\n2,0.6\n", "months or per cent"),
         ("age,q\n60,0,01\n61,0,02\n", "no heading"),
         ('age,q\n60,0.01\n"61,0.02\n62,0.03\n', "never closed"),
     ],
@@ -227,11 +229,10 @@ def test_bad_files_are_refused(saved, content, message):
     assert message in refusal("MORT_READ", saved(content))
 
 
-def test_a_file_past_the_limit_is_refused_packed_or_not(saved, monkeypatch):
-    monkeypatch.setattr(containers, "MAX_BYTES", 10**6)
-    large = bytes(2 * 10**6)
-    for content in (large, gzip.compress(large), zipped(a=large), zipped(**{"xl/workbook.xml": large})):
-        assert "more than 1 MB" in refusal("MORT_READ", saved(content))
+def test_a_file_past_the_limit_is_refused_packed_or_not(saved):
+    large = bytes(containers.MAX_BYTES + 1)
+    for content in (large, gzip.compress(large, 1), zipped(a=large), zipped(**{"xl/workbook.xml": large})):
+        assert "more than 64 MB" in refusal("MORT_READ", saved(content))
 
 
 def test_an_archive_that_understates_its_size_is_refused(saved):

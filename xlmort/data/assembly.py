@@ -104,7 +104,7 @@ def _data_rows(
         remark = i > end and isinstance(cell, str) and not any(map(str.isdigit, cell[:3]))
         if is_aside(cell) or (cell is None and any(map(is_aside, row))) or (numbers and remark):
             left_out[shown(cell or "Total")] = None
-        elif is_note(next(each for each in row if each is not None)):
+        elif is_note(next(filter(None, row), None)):
             continue
         elif numbers:
             raise unreadable(cell, role, f"row {body.rows[i]}", argument)

@@ -38,7 +38,7 @@ class Request:
 def listing(names: list[str], room: int = 130) -> str:
     """As many of the names as fit in a message."""
     text = ""
-    for name in dict.fromkeys(names):
+    for name in dict.fromkeys(" ".join(name.split()) for name in names):
         short = name if len(name) <= 36 else f"...{name[-33:]}"
         if len(text) + len(short) > room:
             return f"{text}and more"

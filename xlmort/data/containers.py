@@ -56,9 +56,9 @@ def _share(path: str) -> str:
     return PureWindowsPath(path).drive.lower()
 
 
-def _too_large() -> InputError:
+def _too_large(limit: int) -> InputError:
     return InputError(
-        "path", f"the file holds more than {MAX_BYTES // 10**6} MB, which is the limit", "Export a smaller part"
+        "path", f"the file holds more than {limit // 10**6} MB, which is the limit", "Export a smaller part"
     )
 
 
@@ -72,11 +72,11 @@ def _undamaged() -> Iterator[None]:
         raise InputError("path", "the file is damaged, cut off or locked by a password", "Save it again") from None
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The contents, unpacked if they are gzip or a zip of one file."""
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise _too_large()
+        if path.stat().st_size > limit:
+            raise _too_large(limit)
         data = path.read_bytes()
     except OSError as error:
         raise InputError(
@@ -84,16 +84,16 @@ def read_bytes(path: Path) -> bytes:
         ) from None
     with _undamaged():
         if data.startswith(_GZIP):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-            if len(data) > MAX_BYTES:
-                raise _too_large()
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+            if len(data) > limit:
+                raise _too_large(limit)
         elif data.startswith(_ZIP) and not is_workbook(data):
-            data = _only_member(data)
+            data = _only_member(data, limit)
     return data
 
 
-def _only_member(data: bytes) -> bytes:
-    archive = _archive(data)
+def _only_member(data: bytes, limit: int) -> bytes:
+    archive = _archive(data, limit)
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
     if "mimetype" in names:
         raise InputError("path", "this is an OpenDocument file", "Save it as .xlsx or .csv")
@@ -102,10 +102,10 @@ def _only_member(data: bytes) -> bytes:
     return _member(archive, names[0])
 
 
-def _archive(data: bytes) -> zipfile.ZipFile:
+def _archive(data: bytes, limit: int) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-        raise _too_large()
+    if sum(member.file_size for member in archive.infolist()) > limit:
+        raise _too_large(limit)
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()):
         raise InputError("path", "this archive is packed in an unusual way", "Unpack it first")
     return archive
@@ -178,7 +178,7 @@ def _calamine() -> Iterator[None]:
 
 def _vetted(data: bytes) -> bytes:
     """A copy that is safe to open. calamine lays out a sheet's whole rectangle, and would read an error as a blank."""
-    archive, copy = _archive(data), io.BytesIO()
+    archive, copy = _archive(data, MAX_BYTES), io.BytesIO()
     with zipfile.ZipFile(copy, "w") as vetted:
         for name in dict.fromkeys(archive.namelist()):
             part = _member(archive, name)

@@ -48,7 +48,10 @@ def as_experience(deaths: Any, exposures: Any = None, ages: Any = None, years: A
     whole = _as_grid(first, "deaths")
     if not dated and not is_blank(years):
         raise InputError("years", "the data have no years", "Leave it out, or give a grid of ages and years")
-    counts = whole.take(within(whole.ages, ages, "ages"), within(whole.years, years, "years"))
+    counts = whole
+    if not (is_blank(ages) and is_blank(years)):
+        counts = whole.take(within(whole.ages, ages, "ages"), within(whole.years, years, "years"))
+    notes = [*first.notes, *(second.notes if second else ())]
     if second is None:
         found = _from_rates(counts)
     else:
@@ -57,15 +60,15 @@ def as_experience(deaths: Any, exposures: Any = None, ages: Any = None, years: A
         lives = _as_grid(second, "exposures")
         _check_kinds(counts, lives)
         found = _from_counts(*_matched(counts, lives, whole))
-        spare = [f"{name} {ours}" for name, ours, theirs, chosen in
-                 (("ages", whole.ages, lives.ages, ages), ("years", whole.years, lives.years, years))
-                 if is_blank(chosen) and len(theirs) > len(ours)]  # fmt: skip
-        if spare:
-            found = replace(found, notes=(*found.notes, f"Exposures cover more than the deaths' {' and '.join(spare)}"))
+        for name, chosen, ours, theirs in (
+            ("ages", ages, whole.ages, lives.ages),
+            ("years", years, whole.years, lives.years),
+        ):
+            if is_blank(chosen) and len(theirs) > len(ours):
+                notes.append(f"Exposures cover more {name} ({theirs}) than the deaths ({ours})")
     if not found.usable.any():
         raise InputError("deaths", "no cell at these ages and years has usable data", "Choose other ages or years")
-    notes = dict.fromkeys((*found.notes, *first.notes, *(second.notes if second else ())))
-    return replace(found, dated=dated, notes=tuple(notes))
+    return replace(found, dated=dated, notes=tuple(dict.fromkeys((*found.notes, *notes))))
 
 
 def _beside(source: Any, want: str, kinds: tuple[str, ...]) -> Reading | None:
@@ -110,8 +113,8 @@ def _check_range(grid: Grid, argument: str) -> None:
 
 def _too_high(ages: Axis, rates: Floats) -> bool:
     """Whether most rates below 70 are such as no population has, over enough ages to be sure."""
-    young = rates[ages.starts < 70]
-    return len(young) >= 5 and 2 * (young > 0.3).sum() > (young > 0).sum()
+    young = rates[: np.searchsorted(ages.starts, 70)]
+    return len(young) >= 5 and bool(2 * np.count_nonzero(young > 0.3) > np.count_nonzero(young > 0))
 
 
 def _from_rates(grid: Grid) -> Experience:
@@ -159,11 +162,17 @@ def _check_kinds(counts: Grid, lives: Grid) -> None:
 
 
 def _matched(counts: Grid, lives: Grid, whole: Grid) -> tuple[Grid, Grid]:
+    if _alike(counts.ages, lives.ages) and _alike(counts.years, lives.years) and counts.by_cohort == lives.by_cohort:
+        return counts, lives
     rows = _positions(counts.ages, lives.ages, whole.ages, "age")
     lives = lives.take(rows, _positions(counts.years, lives.years, whole.years, "year"))
     ages = lives.ages if lives.ages.is_open else counts.ages
     counts = replace(counts, ages=ages, by_cohort=counts.by_cohort or lives.by_cohort)
     return counts, replace(lives, ages=ages, by_cohort=counts.by_cohort)
+
+
+def _alike(one: Axis, other: Axis) -> bool:
+    return one.starts.tobytes() == other.starts.tobytes() and one.widths.tobytes() == other.widths.tobytes()
 
 
 def _positions(wanted: Axis, held: Axis, whole: Axis, name: str) -> Ints:
@@ -188,13 +197,14 @@ def _from_counts(counts: Grid, lives: Grid) -> Experience:
         e = e - np.nan_to_num(d) / 2
         notes.append("Initial exposures were made central by taking off half the deaths")
     usable = np.isfinite(d) & (e > 0)
-    if (lost := (d > 0) & ~usable).any():
-        notes.append(f"Weight 0: deaths but no exposure at {places(counts, lost)}")
-    if (empty := ~usable & ~lost).any():
-        notes.append(f"Weight 0: a blank or no exposure at {places(counts, empty)}")
+    if not usable.all():
+        if (lost := (d > 0) & ~usable).any():
+            notes.append(f"Weight 0: deaths but no exposure at {places(counts, lost)}")
+        if (empty := ~usable & ~lost).any():
+            notes.append(f"Weight 0: a blank or no exposure at {places(counts, empty)}")
     d, e = np.where(usable, d, 0), np.where(usable, e, 0)
-    with np.errstate(over="ignore"):
-        rates = np.divide(d, e, out=np.full(d.shape, np.nan), where=usable)
+    with np.errstate(over="ignore", invalid="ignore"):
+        rates = d / e
     _check_sizes(counts, d, e, rates)
     if (odd := (rates > 1) & (d >= 5) & (counts.ages.starts < 90)[:, None]).any():
         notes.append(f"Deaths exceed the exposure at {places(counts, odd)}")
@@ -203,10 +213,10 @@ def _from_counts(counts: Grid, lives: Grid) -> Experience:
 
 def _check_sizes(counts: Grid, d: Floats, e: Floats, rates: Floats) -> None:
     # Past 100 a true rate can pass 1, so swapped ranges show there only in a much higher one.
-    young = counts.ages.starts < 100
-    judged, limit = (young[:, None], 1.0) if young.any() else (~young[:, None], 2.0)
-    high = (rates >= limit) & judged
-    if 2 * high.sum() > ((rates > 0) & judged).sum() or _too_high(counts.ages, rates) or (rates > 1e6).any():
+    young = rates[: np.searchsorted(counts.ages.starts, 100)]
+    judged, limit = (young, 1.0) if young.size else (rates, 2.0)
+    swapped = 2 * np.count_nonzero(judged >= limit) > np.count_nonzero(judged > 0)
+    if swapped or _too_high(counts.ages, rates) or (rates > 1e6).any():
         worst = rates == np.nanmax(rates)
         cause = f"there are {d[worst][0]:.6g} deaths to an exposure of {e[worst][0]:.6g} at {place(counts, worst)}"
         raise InputError(

@@ -10,11 +10,12 @@ _FLAG = re.compile(r" [a-z@| ]+$", re.IGNORECASE)
 
 
 def ordinary(cells: Cells) -> Cells:
-    header = [str(cell) for cell in cells.values[0]]
-    if re.fullmatch(r"[\w,]+,\w+\\time(?:_period)?", header[0], re.IGNORECASE):
-        return _eurostat(cells)
-    if header[0] == "Notes" and "Deaths" in header and any(name.endswith(" Code") for name in header):
-        return _wonder(cells, header)
+    for i, row in enumerate(cells.values[:20]):
+        header = [str(cell).lower() for cell in row]
+        if re.fullmatch(r"[\w,]+,\w+\\time(?:_period)?", header[0][:200]):
+            return _eurostat(cells.take(slice(i, None)))
+        if "deaths" in header and "notes" in header and any(f"{name} code" in header for name in header[:50]):
+            return _wonder(cells.take(slice(i, None)), header)
     return cells
 
 
@@ -37,12 +38,13 @@ def _eurostat(cells: Cells) -> Cells:
 
 def _wonder(cells: Cells, header: list[str]) -> Cells:
     """Each key comes twice, a total leaves its keys blank, and the rates are rounded and per 100,000."""
-    footer = np.flatnonzero(cells.values[:, 0] == "---")
+    notes = header.index("notes")
+    footer = np.flatnonzero(cells.values[:, notes] == "---")
     cells = cells.take(slice(0, footer[0] if footer.size else None))
-    keys = [i for i, name in enumerate(header) if f"{name} Code" in header]
-    values = cells.values[:, keys + [header.index(name) for name in ("Deaths", "Population") if name in header]]
+    keys = [i for i, name in enumerate(header) if f"{name} code" in header]
+    values = cells.values[:, keys + [header.index(name) for name in ("deaths", "population") if name in header]]
     labels = values[:, : len(keys)]
-    labels[np.equal(labels, np.array(None)) & (cells.values[:, :1] == "Total")] = "Total"
-    if "Population" in header:
+    labels[np.equal(labels, np.array(None)) & (cells.values[:, [notes]] == "Total")] = "Total"
+    if "population" in header:
         values[0, -1] = "Mid-year population"
     return Cells(values, cells.rows, ".")

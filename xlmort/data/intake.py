@@ -51,7 +51,7 @@ def _plain_grid(source: Any) -> Grid | None:
 
 def _runs_within(labels: Any, low: int, high: int) -> bool:
     whole = labels.size and labels.dtype.kind in "iu"
-    return bool(whole and low <= labels[0] and labels[-1] <= high and (np.diff(labels) == 1).all())
+    return bool(whole and low <= labels[0] and labels[-1] <= high and (labels[1:] - labels[:-1] == 1).all())
 
 
 def as_grid(source: Any, argument: str, want: str | None = None) -> Grid:

@@ -19,6 +19,7 @@ _UNITS = re.compile(r"\b(?:aged?s?|years?|yrs?|old|of|ans?|jahre?)\b|(?<=\d)(?:y
 _FOOTNOTE = re.compile(r"(?<=[\d+])\s*(?:\*+|[(\[](?:[a-z]|note ?\d+)[)\]]|[pr])$")
 _WHOLE = r"(\d{1,4})(?:[.,]0{1,2})?"
 _SINGLE = re.compile(rf"[xy]?{_WHOLE}")
+_EXPONENT = re.compile(r"\d\.\d+[eE]\+0*\d")
 _BAND = re.compile(r"y?(\d{1,4}) ?(?:-|to|\.\.) ?(\d{1,4})")
 _INTERVAL = re.compile(r"\[(\d{1,4}) ?[,;] ?(\d{1,4}) ?[)\[]")
 _OPEN = re.compile(r"(\d{1,4}) ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up))|(?:>=|≥|y_ge) ?(\d{1,3})")
@@ -54,6 +55,8 @@ def read_label(cell: object) -> Label | None:
         return Label(int(cell), int(cell)) if 0 <= cell <= 9999 and cell == int(cell) else None
     if not isinstance(cell, str) or len(cell) > 40:
         return None
+    if _EXPONENT.fullmatch(cell):
+        return read_label(float(cell))
     text = re.sub("[‐-―−]", "-", cell.lower().lstrip("'"))
     text = _FOOTNOTE.sub("", " ".join(_UNITS.sub(" ", text).split()))
     if match := _SINGLE.fullmatch(text):

@@ -60,6 +60,18 @@ def find_layout(cells: Cells, argument: str) -> Layout:
         start -= 1  # values under a label that cannot be read, which must be reported
     above = cells.values[: start if top is None else top].tolist()
     body = cells.take(slice(start, None))
+    units = [row for row in cells.values[start:first] if not any(map(is_value, row)) and not any(map(is_aside, row))]
+    titles = [cell for row in [*above, *units] for cell in row if isinstance(cell, str)]
+    if (
+        above
+        and heading_role(above[-1][column]) == role != heading_role(header[column])
+        and any(above[-1][column + 1 :])
+    ):
+        # Names over a row of units, or sexes over a row of symbols.
+        header = [
+            upper if lower is None or heading_role(upper) else lower
+            for upper, lower in zip(above[-1], header, strict=True)
+        ]
     labelled = [j for j, cell in enumerate(header) if read_label(cell) and j > column]
     if "select" in vocabulary.words(header[column]) and labelled:
         return _select(body, header, column, argument)
@@ -72,12 +84,14 @@ def find_layout(cells: Cells, argument: str) -> Layout:
         raise InputError(argument, cause, cure)
     else:
         layout = _columns(body, header, above, column, role, argument)
-    return _with_titles(layout, [cell for row in above for cell in row if isinstance(cell, str)], argument)
+    return _with_titles(layout, titles, argument)
 
 
 def _upright(cells: Cells) -> Cells:
-    """A table with its ages along a row, and no years down the side, is turned round."""
+    """A grid with its ages on the right, or a table with its ages along a row, is turned round."""
     values = cells.values
+    if any(heading_role(row[-1]) == "age" and set(map(role_of, row[:-1])) == {"year"} for row in values[:20]):
+        return replace(cells, values=values[:, ::-1])
     if len(values) > 20 or values.shape[1] < 3:
         return cells
     for i, row in enumerate(values):
@@ -130,14 +144,25 @@ def _header_row(values: Any, column: int, role: str, first: int) -> int | None:
         if is_aside(corner) and sex_of(corner) is None:
             continue
         if not is_date(corner) and _is_header(corner, cells, role):
+            # Under a row of years, this is a row of units, or of deaths that look like years and have lost their age.
+            while (
+                i
+                and heading_role(values[i, column]) != role
+                and _is_axis(values[i - 1, column + 1 :], len(cells), role)
+            ):
+                i -= 1
             return i
     return lone
+
+
+def _is_axis(row: Any, count: int, role: str) -> bool:
+    return 2 * sum(role_of(cell) not in (None, role) for cell in row) > max(count, 2)
 
 
 def _is_header(corner: Any, cells: list[Any], role: str) -> bool:
     """Names, or the labels of the other axis, or small whole numbers such as durations."""
     numbers = [cell for cell in cells if is_value(cell)]
-    if not numbers or heading_role(corner):
+    if not numbers or (heading_role(corner) and (len(vocabulary.words(corner)) == 1 or any(map(role_of, numbers)))):
         return True
     if 2 * sum(role_of(cell) not in (None, role) for cell in cells) >= len(cells):
         return True
@@ -217,7 +242,7 @@ def _columns(body: Cells, header: list[Any], above: list[list[Any]], column: int
         ):
             keys[j] = str(heading or "")
         else:
-            age_column = max((each for each in ages if each < j), default=ages[0])
+            age_column = max((each for each in ages if each < j and each - 1 not in ages), default=ages[0])
             series.append(_series(j, age_column, header, above, coded))
     if not series:
         raise InputError(argument, "there are ages here but no column of numbers", _SELECT_ALL)
@@ -246,6 +271,8 @@ def _series(column: int, age_column: int, header: list[Any], above: list[list[An
         filled = [j for j, cell in enumerate(row) if cell is not None]
         if len(filled) < 2 or not all(isinstance(row[j], str) for j in filled):
             break
+        if any(name in header[filled[0] :] for name in header[: filled[0]] if name and not heading_role(name)):
+            break  # it does not stand at the left of its group, so its reach is unknown
         if reach := [j for j in filled if j <= column and row[j] not in tags and not heading_role(row[j])]:
             tags.append(row[reach[-1]])
     names = [f"{tag:g}" if isinstance(tag, float) else tag for tag in tags if tag is not None]

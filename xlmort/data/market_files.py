@@ -1,10 +1,12 @@
 """Files that hold no ages: spot curves, EIOPA's among them, and house price indexes, Nationwide's among them."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from xlmort.base.arrays import Floats
 from xlmort.base.errors import InputError, shown
 from xlmort.base.frame import Frame
 from xlmort.data.cells import Cells
@@ -20,6 +22,8 @@ def read_market(cells: Cells, column: str) -> Frame | None:
     head = cells.values[:20]
     if head.ndim < 2 or head.shape[1] < 2 or any(heading_role(cell) == "age" for cell in head.flat):
         return None
+    if any(_quarter(cell) or heading_role(cell) == "term" for cell in head[:, -1]) and head.shape[1] <= 3:
+        cells, head = replace(cells, values=cells.values[:, ::-1]), head[:, ::-1]
     side = head[:, 0].tolist()
     if "UFR" in side and "LLP" in side:
         names = next(row for row in head if row[1] is not None and row[-1] is not None)
@@ -27,12 +31,16 @@ def read_market(cells: Cells, column: str) -> Frame | None:
     if any(map(_quarter, side)):
         return _index(cells, next(i for i, cell in enumerate(side) if _quarter(cell)), column)
     for i, cell in enumerate(side[:-1]):
-        if heading_role(cell) == "term" and head[i, 1] is not None and is_number(side[i + 1]):
-            return _curve(cells.take(slice(i + 1, None)), head[i], column)
+        if heading_role(cell) == "term" and head[i, 1] is not None and any(map(is_number, side[i + 1 : i + 3])):
+            units = [""] * len(head[i]) if is_number(side[i + 1]) else head[i + 1]
+            names = [name and f"{name} {unit or ''}".strip() for name, unit in zip(head[i], units, strict=True)]
+            return _curve(cells.take(slice(i + 1, None)), names, column)
     return None
 
 
 def _chosen(names: dict[int, str], column: str) -> int:
+    if not names:
+        raise InputError("path", "there is no column of numbers here", "Save the file again")
     asked = words(column)
     exact = [j for j, name in names.items() if words(name) == asked]
     found = exact or [j for j, name in names.items() if set(asked) <= set(words(name))]
@@ -45,7 +53,7 @@ def _chosen(names: dict[int, str], column: str) -> int:
     return found[0]
 
 
-def _numbers(cells: Cells, column: int) -> Any:
+def _numbers(cells: Cells, column: int) -> Floats:
     return read_numbers(cells.values[:, column], cells.values, cells.mark, lambda i: f"row {cells.rows[i]}", "path")
 
 
@@ -57,27 +65,23 @@ def _between(cells: Cells, labelled: list[bool]) -> Cells:
     return cells.take(slice(rows[0], rows[-1] + 1))
 
 
-def _frame(names: tuple[str, str], labels: Any, values: Any, cells: Cells) -> Frame:
-    known = np.flatnonzero(np.isfinite(values))
-    if not known.size:
-        raise InputError("column", "this column is empty", "Choose another")
-    inside = slice(known[0], known[-1] + 1)
-    if (gaps := np.flatnonzero(np.isnan(values[inside]))).size:
-        raise InputError("path", f"row {cells.rows[inside][gaps[0]]} has no {names[1]}", "Fill that cell")
-    return Frame({names[0]: labels[inside], names[1]: values[inside]})
+def _whole(values: Floats, cells: Cells, name: str) -> Floats:
+    if np.isnan(values).any():
+        raise InputError("path", f"row {cells.rows[np.isnan(values)][0]} has no {name}", "Fill that cell")
+    return values
 
 
 def _curve(cells: Cells, header: Any, column: str) -> Frame:
-    chosen = _chosen({j: str(name) for j, name in enumerate(header) if j and name is not None}, column)
+    names = {j: str(name) for j, name in enumerate(header) if j and name and any(map(is_number, cells.values[:20, j]))}
+    chosen = _chosen(names, column)
     if "months" in words(header[0]) or "%" in str(header[chosen]):
         raise InputError(
             "path", "this curve is in months or per cent", "Set layout=columns, then convert it to years and fractions"
         )
     body = _between(cells, list(map(is_number, cells.values[:, 0])))
-    terms = _numbers(body, 0)
-    if np.isnan(terms).any():
-        raise InputError("path", f"row {body.rows[np.isnan(terms)][0]} has no term", "Fill that cell")
-    return _frame(("term", "spot"), terms, _numbers(body, chosen), body)
+    return Frame(
+        {"term": _whole(_numbers(body, 0), body, "term"), "spot": _whole(_numbers(body, chosen), body, "rate")}
+    )
 
 
 def _quarter(cell: object) -> str | None:
@@ -109,7 +113,10 @@ def _index(cells: Cells, first: int, column: str) -> Frame:
             "path", f"{shown(body.values[row, 0])} in row {body.rows[row]} is not a quarter", 'Write "1952Q4"'
         )
     kind = next((word for word in ("change", "index", "price") if word in words(names[chosen])), "index")
-    return _frame(("quarter", kind), quarters, _numbers(body, chosen), body)
+    values = _numbers(body, chosen)
+    known = np.flatnonzero(np.isfinite(values))  # some of Nationwide's series start late or have stopped
+    inside = slice(known[0], known[-1] + 1) if known.size else slice(None)
+    return Frame({"quarter": quarters[inside], kind: _whole(values[inside], body.take(inside), kind)})
 
 
 def with_numbers(frame: Frame, mark: str | None) -> Frame:

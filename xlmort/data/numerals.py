@@ -58,7 +58,7 @@ def read_numbers(
     if str not in types:
         return cells.astype(float)
     texts = listed if len(types) == 1 else [cell for cell in listed if type(cell) is str]
-    mark = mark or _decimal_mark(texts, around, argument)
+    mark = mark or decimal_mark(texts, around, argument)
     if mark == "." and not "".join(texts).translate(_NOT_PLAIN):
         try:
             numbers = np.array([math.nan if cell == "." else cell for cell in listed], dtype=float)
@@ -76,7 +76,7 @@ def read_numbers(
     return np.array([known.get(cell, cell) for cell in listed], dtype=float).reshape(cells.shape)
 
 
-def _decimal_mark(texts: list[str], around: NDArray[Any], argument: str) -> str:
+def decimal_mark(texts: list[str], around: NDArray[Any], argument: str) -> str:
     if mark := _evident_mark(texts):
         return mark
     doubtful = [text for text in texts if _EITHER.fullmatch(text)]

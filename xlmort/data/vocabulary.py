@@ -119,11 +119,11 @@ def scale_of(cell: object) -> float:
 
 def title_kind(title: str) -> str | None:
     """A title is free text, so it counts only if it is HMD's, or one word, or has a symbol such as qx."""
-    if match := _HMD_TITLE.search(title):
+    if match := _HMD_TITLE.search(" ".join(title.split())):
         return _HMD_KINDS.get(match[1].lower())
     found = words(title)
     if len(found) == 1:
-        return kind_of(title)
+        return None if title == "M" else kind_of(title)
     symbols = {word[0] for word in found if word in ("qx", "mx")}
     if re.search(r"central (?:\w+ )?rates?", title, re.IGNORECASE):
         symbols.add("m")
@@ -140,4 +140,4 @@ def is_aside(cell: object) -> bool:
 
 
 def is_note(cell: object) -> bool:
-    return isinstance(cell, str) and re.match(r"(?i)(?:sources?|notes?|footnotes?)\b|[*©#]", cell) is not None
+    return isinstance(cell, str) and re.match(r"(?i)(?:sources?|notes?|footnotes?)\b|[*©]|# ", cell) is not None
