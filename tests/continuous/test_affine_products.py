@@ -37,7 +37,9 @@ def test_a_pasted_block_values_as_the_fit_and_orders_its_risks(kind):
         formula("ANNUITY_VAR", block, 65, 0.04, None, None, None, f"paths=500; view={view}")
         for view in ("one-year", "run-off")
     )
-    assert price < one_year < run_off < 1.15 * price
+    assert (
+        price < one_year < run_off < (1.25 if fit.by_period else 1.06) * price
+    )  # a period's whole curve moves each year
     assert formula("MODEL_GET", block, "residuals")[1][1] == pytest.approx(fit.residuals().values[0, 0])
 
 

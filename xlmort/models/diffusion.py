@@ -204,7 +204,7 @@ class DiffusionFit(Mortality, Stored):
 
     def _autocorrelation(self) -> float:
         residuals = self.residuals.values
-        return float(np.mean(residuals[1:, 1:] * residuals[:-1, :-1]) / max(np.mean(residuals**2), 1e-300))
+        return float(np.mean(residuals[1:, 1:] * residuals[:-1, :-1]) / max(float(np.mean(residuals**2)), 1e-300))
 
     def derived(self) -> Mapping[str, Any]:
         def eigenvectors() -> Frame:

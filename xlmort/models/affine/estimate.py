@@ -9,7 +9,7 @@ import scipy
 from xlmort.base.arrays import Bools, Floats
 from xlmort.base.errors import InputError
 from xlmort.models.affine.kalman import log_likelihood, score_and_information
-from xlmort.models.affine.system import X0, K
+from xlmort.models.affine.system import X0, K, triangular
 from xlmort.models.affine.variants import VARIANTS, Variant
 
 _STEP = 1e-6  # of the differences, on the scale of the search
@@ -147,8 +147,7 @@ def _from_nelson_siegel(variant: Variant, observed: Floats, iterations: int) -> 
     guess = fitted | {"delta_11": fitted["delta"], "delta_22": fitted["delta"], "delta_21": _CHAIN}
     loadings = variant.system(variant.named(guess)).measurement(terms)[:, 1:4]
     change = np.linalg.lstsq(loadings, system.measurement(terms)[:, 1:4])[0]
-    root = np.linalg.qr((change @ system.sigma).T, mode="r").T
-    root *= np.where(np.diag(root) < 0, -1, 1)
+    root = triangular(change @ system.sigma)
     for i, level in enumerate(change @ system.values[X0:K]):
         guess |= {f"x0_{i + 1}": level, f"kappa_{i + 1}": system.kappa[2 - i]}
         guess |= {f"sigma_{i + 1}{j + 1}": root[i, j] for j in range(i + 1)}

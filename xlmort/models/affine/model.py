@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from xlmort.data.labelled import Axis, Grid
 from xlmort.models.affine.cohort_factor import CohortFactor, PricesOfRisk
 from xlmort.models.affine.news import Uncertainty, yearly_revisions
 from xlmort.models.affine.observations import AVERAGE_FORCE, MAX_AGES, MAX_COHORTS
-from xlmort.models.affine.system import System, averaged, yearly
+from xlmort.models.affine.system import System, averaged, triangular, yearly
 from xlmort.models.affine.variants import VARIANTS, Variant
 from xlmort.models.continuous import HORIZON, check_horizon
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator, Surface
@@ -172,9 +171,9 @@ class AffineFit(Mortality, Stored):
 
     @cached_property
     def _steps(self) -> Floats:
-        """The factors' unexpected moves up to the last complete cohort, scaled so that R'R is their covariance."""
-        path = self.smoothed[: max(self._last_seen[-1], 1) + 1]
-        return np.array([now - self.system.step(before)[0] for before, now in pairwise(path)]) / np.sqrt(len(path) - 1)
+        """The factors' moves up to the last complete cohort, scaled so that R'R is their covariance."""
+        moves = np.diff(self.smoothed[: max(self._last_seen[-1], 1) + 1], axis=0)
+        return (moves - moves.mean(axis=0)) / np.sqrt(max(len(moves) - 1, 1))
 
     @property
     def volatility_ratio(self) -> float:
@@ -190,8 +189,7 @@ class AffineFit(Mortality, Stored):
         """R of shape (ages, 3), with R R' the covariance of one cohort's forces given the data."""
         known = self._uncertainty(uncertainty)
         known.learn_history(np.pad(self.counts, (0, max(row + 1 - self.counts.size, 0))), range(row, row + 1))
-        root = np.linalg.qr(known.of(row).T, mode="r")
-        return self._yearly[:, 1:] @ (root.T * np.where(np.diag(root) < 0, -1, 1))
+        return self._yearly[:, 1:] @ triangular(known.of(row))
 
     def simulator(self, last_year: int, options: Simulation) -> Simulator:
         """A year's rates follow the factors as the filter will estimate them once it has seen that year."""
@@ -281,7 +279,7 @@ class AffineFit(Mortality, Stored):
         if self.notes:
             summary["notes"] = self.notes
         factors = self._factor_frame(filtered=self.filtered, smoothed=self.smoothed)
-        estimates = {"parameter": self.variant.names, "estimate": self.estimates}
+        estimates: dict[str, Any] = {"parameter": self.variant.names, "estimate": self.estimates}
         tables = {
             "parameters": Frame({**estimates, "standard_error": self.standard_errors}),
             "factors": Frame({label: self.cohorts.starts, "ages_observed": self.counts} | factors),

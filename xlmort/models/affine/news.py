@@ -8,7 +8,7 @@ import numpy as np
 
 from xlmort.base.arrays import Floats, Ints
 from xlmort.models.affine.kalman import START_VARIANCE
-from xlmort.models.affine.system import System
+from xlmort.models.affine.system import System, triangular
 
 # Before any data, the standard deviation of each κ. It matters only for a factor so near 0 that its κ cannot be seen.
 _KAPPA_PRIOR = 0.1
@@ -45,7 +45,7 @@ class Uncertainty:
         root[-1, :, :-3] = phi[:, None] * self._root[-1] + drift * self._root[0]
         root[-1, :, -3:] = vectors * np.sqrt(np.maximum(values, 0))
         if root.shape[2] > 6 * len(root):
-            root = np.linalg.qr(root.reshape(3 * len(root), -1).T, mode="r").T.reshape(len(root), 3, -1)
+            root = triangular(root.reshape(3 * len(root), -1)).reshape(len(root), 3, -1)
         self._root = root
         self.held.append(last + 1)
         return phi[:, None], drift

@@ -146,6 +146,12 @@ class System:
         return out[0], out[1], out[2:]
 
 
+def triangular(root: Floats) -> Floats:
+    """The Cholesky factor of root · root', which may be singular."""
+    lower = np.asarray(np.linalg.qr(root.T, mode="r")).T
+    return lower * np.where(np.diag(lower) < 0, -1, 1)
+
+
 def yearly(averages: Floats) -> Floats:
     """From averages over terms 1, 2, ... (the first axis) to each year's own value."""
     return np.diff((averages.T * np.arange(1, len(averages) + 1)).T, axis=0, prepend=0.0)
