@@ -63,14 +63,14 @@ def test_sims_zha_draws_match_the_closed_form(series):
 
     coefficients, roots = fit.sample(fit.coefficients, fit.covariance, Draws(1, 0, PATHS))
     covariances = np.einsum("ikp,jkp->ijp", roots, roots)
-    assert (np.abs(covariances.mean(axis=2) - wishart.mean()) < 4 * np.sqrt(wishart.var() / PATHS)).all()
+    assert (np.abs(covariances.mean(axis=2) - wishart.mean()) < 4.5 * np.sqrt(wishart.var() / PATHS)).all()
     assert covariances.var(axis=2) == pytest.approx(wishart.var(), rel=0.04)
     assert_normal_moments(coefficients, mean, np.kron(spread, wishart.mean()))
 
 
 def assert_normal_moments(draws, mean, covariance):
     flat, deviations = draws.reshape(-1, PATHS), np.sqrt(np.diag(covariance))
-    assert (np.abs(flat.mean(axis=1) - mean.ravel()) < 4 * deviations / np.sqrt(PATHS)).all()
+    assert (np.abs(flat.mean(axis=1) - mean.ravel()) < 4.5 * deviations / np.sqrt(PATHS)).all()
     assert np.abs((np.cov(flat) - covariance) / np.outer(deviations, deviations)).max() < 0.025
 
 

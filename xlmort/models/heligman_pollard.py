@@ -23,6 +23,7 @@ from xlmort.tables.rates import q_from_m
 
 NAMES = list(HELIGMAN_POLLARD.parameters)
 DEFAULT_AGES = (0, 85)
+_RATIO, _POOR_FIT = "old_age_actual_to_fitted", 0.1
 # Each term needs rates at its own ages, or its parameters mean nothing.
 _STAGES = {"1 to 10": (1, 10, 3), "15 to 35": (15, 35, 5), "40 and over": (40, 200, 5)}
 
@@ -36,6 +37,7 @@ class History:
     parameters: Floats  # (years, 8)
     bounds: Floats  # (2, 8)
     observed: Floats | None  # q at `ages` in the last year, NaN where unknown
+    old_age_ratio: float | None = None  # observed over fitted q at the ten oldest ages of the last year
 
     def __post_init__(self) -> None:
         for name in ("years", "parameters", "bounds", "observed"):
@@ -51,7 +53,7 @@ class History:
 
     def tables(self) -> dict[str, Frame]:
         bounds = Frame({"parameter": NAMES, "least": self.bounds[0], "greatest": self.bounds[1]})
-        last = {} if self.observed is None else {"last_year": Frame({"age": self.ages.starts, "q": self.observed})}
+        last = {} if self.observed is None else {"observed": Frame({"age": self.ages.starts, "q": self.observed})}
         return {"parameters": self.frame(), "bounds": bounds, **last}
 
     @classmethod
@@ -62,24 +64,21 @@ class History:
             raise InputError("model", "the block's bounds are not eight positive ranges", REFIT)
         first = record.whole("first_age", low=0, high=1)
         ages = Axis.span(first, record.whole("last_age", low=40, high=150))
-        observed = record.column("last_year", "q", gaps=True) if "last_year" in record.tables else None
+        observed = record.column("observed", "q", gaps=True) if "observed" in record.tables else None
         if observed is not None and (observed.size != len(ages) or (observed < 0).any() or (observed > 1).any()):
             raise InputError("model", "the block's observed q do not match its ages, or are not probabilities", REFIT)
-        return cls(ages, years, parameters, bounds, observed)
+        ratio = record.number(_RATIO, above=0) if _RATIO in record.summary else None
+        return cls(ages, years, parameters, bounds, observed, ratio)
 
     def old_age_fit(self) -> dict[str, float | str]:
         """Rows for a block. The loss weighs all ages alike, so the law can miss the few that value an annuity."""
-        if self.observed is None or not (seen := np.flatnonzero(self.observed > 0)[-10:]).size:
+        if (ratio := self.old_age_ratio) is None:
             return {}
-        ages = self.ages.starts[seen]
-        ratio = float(self.observed[seen].sum() / HELIGMAN_POLLARD.rates(self.parameters[-1], ages).sum())
-        rows: dict[str, float | str] = {"old_age_actual_to_fitted": ratio}
-        if abs(ratio - 1) > 0.1:
-            rows["warning"] = (
-                f"The latest q at ages {ages[0]} to {ages[-1]} are {ratio:.0%} of the law's, "
-                f"so it {'over' if ratio > 1 else 'under'}values annuities. Compare another model."
-            )
-        return rows
+        warning = (
+            f"The latest q at the oldest fitted ages are {ratio:.0%} of the law's, "
+            f"so it {'over' if ratio > 1 else 'under'}values annuities. Compare another model."
+        )
+        return {_RATIO: ratio, **({"warning": warning} if abs(ratio - 1) > _POOR_FIT else {})}
 
     def fitted(self) -> Grid:
         """The law's q at the fitted ages in every year."""
@@ -198,7 +197,7 @@ class HeligmanPollardFit(Stored, Mortality):
         )
 
     def derived(self) -> Mapping[str, Any]:
-        return {"fitted": self._fitted}
+        return {"fitted": self._fitted, "last_year": lambda: int(self.history.years[-1])}
 
     def _fitted(self) -> Grid | Table:
         return self.history.fitted() if self.dated else self.history.fitted().column(0)
@@ -230,7 +229,9 @@ def fit_each_year(data: Experience, options: HumpBounds) -> HeligmanPollardFit:
     ages = Axis.span(data.ages.first, data.ages.last)
     observed = np.full(len(ages), np.nan)
     observed[data.ages.starts - ages.first] = np.where(q[:, -1] > 0, q[:, -1], np.nan)
-    history = History(ages, data.years.starts, found.parameters, options.bounds(), observed)
+    oldest = np.flatnonzero(observed > 0)[-10:]
+    ratio = observed[oldest].sum() / HELIGMAN_POLLARD.rates(found.parameters[-1], ages.starts[oldest]).sum()
+    history = History(ages, data.years.starts, found.parameters, options.bounds(), observed, float(ratio))
     left_out = int((q <= 0).sum())
     notes = list(data.notes)
     if left_out > q.size / 20:

@@ -137,7 +137,7 @@ class HpVar(Stored, Mortality):
         if options.jump_off == "fitted":
             return None
         if self.history.observed is None:
-            cause = "this model was made from parameters alone, and has no observed rates"
+            cause = "this model holds parameters alone, and no observed rates"
             raise InputError("option jump_off", cause, "Leave it out, or give HP_VAR_FIT the whole HP_FIT block")
         return np.append(np.nan_to_num(self.history.observed / self.history.fitted().values[:, -1], nan=1.0), 1.0)
 

@@ -27,7 +27,7 @@ class DurationOptions(AnnuityOptions):
 
 
 class ShockOptions(ViewOptions):
-    value = number(None, "Match this value of the annuity, such as a VaR from elsewhere, without simulating.", above=0)
+    value = table("Match this value, such as a VaR from elsewhere, without simulating.", "a number for each age")
 
 
 class StressOptions(SimulatedBasisOptions):
@@ -71,13 +71,17 @@ def equivalent_shock(
     annuity = Annuity(model, interest, term, deferment, settings, "model")
     if settings.value is None:
         values = annuity_var(model, ages, interest, level, term, deferment, **settings.only(ViewOptions).given)
-    elif ages.size == 1:
-        values = settings.value
     else:
-        raise InputError("age", "the option value belongs to one age", "Give one age")
-    targets = dict(zip(ages.ravel().tolist(), np.ravel(values).tolist(), strict=True))
+        values = np.asarray(settings.value, dtype=object)
+        if values.size != ages.size:
+            raise InputError(
+                "option value", f"there are {values.size} values for {ages.size} ages", "Give one for each"
+            )
     argument = "level" if settings.value is None else "option value"
-    return for_each_age(ages, lambda each: _matching_shock(annuity, each, targets[each], argument))
+    pairs = [(each, read_number(value, argument)) for each, value in zip(ages.flat, np.ravel(values), strict=True)]
+    found = {pair: _matching_shock(annuity, float(pair[0]), pair[1], argument) for pair in dict.fromkeys(pairs)}
+    shocks = np.array([found[pair] for pair in pairs]).reshape(ages.shape)
+    return shocks if ages.ndim else float(shocks)
 
 
 def _matching_shock(annuity: Annuity, age: float, target: float, argument: str) -> float:

@@ -60,8 +60,13 @@ class Var:
         if parameter_risk and self.sample:
             coefficients, roots = self.sample(self.coefficients, self.covariance, draws)
         else:
-            coefficients, roots = self.coefficients[:, :, None], np.linalg.cholesky(self.covariance)[:, :, None]
+            coefficients, roots = self.coefficients[:, :, None], _shared_root(self.covariance)
         return _paths(series, coefficients, roots, draws.shocks("var", steps, series.shape[1]))
+
+
+def _shared_root(covariance: Floats) -> Floats:
+    """One Cholesky factor for all paths."""
+    return np.asarray(np.linalg.cholesky(covariance), dtype=np.float64)[:, :, None]
 
 
 def _paths(series: Floats, coefficients: Floats, roots: Floats, shocks: Floats) -> Floats:
@@ -69,7 +74,9 @@ def _paths(series: Floats, coefficients: Floats, roots: Floats, shocks: Floats) 
     lags = (len(coefficients) - 1) // variables
     states = np.empty((lags + steps, variables, paths))
     states[:lags] = series[-lags:, :, None]
-    wide = [np.require(np.broadcast_to(a, (*a.shape[:2], paths)), np.float64, "CW") for a in (coefficients, roots)]
+    wide = [
+        np.require(np.broadcast_to(a, (*a.shape[:2], paths)), np.float64, ["C", "W"]) for a in (coefficients, roots)
+    ]
     _run_forward(wide[0], wide[1], shocks, states)
     return states[lags:]
 
@@ -141,8 +148,9 @@ def fit_sims_zha(series: Floats, lags: int, options: VarPrior) -> Var:
 
     def sample(coefficients: Floats, covariance: Floats, draws: Draws) -> tuple[Floats, Floats]:
         roots = _inverse_wishart_roots(covariance * count, count + variables + 1, draws)
-        noise = np.tensordot(spread, draws.normal("var coefficients", *coefficients.shape), 1)
-        return coefficients[:, :, None] + np.einsum("kjp,ijp->kip", noise, roots), roots
+        # The root of (X'X)^−1 is an upper triangle, and so a lower one when read backwards.
+        noise = _lower_product(spread[::-1, ::-1, None], draws.normal("var coefficients", *coefficients.shape))[::-1]
+        return coefficients[:, :, None] + _lower_product(roots, noise.swapaxes(0, 1)).swapaxes(0, 1), roots
 
     return Var(coefficients, covariance, sample)
 
@@ -151,13 +159,35 @@ def _inverse_wishart_roots(scale: Floats, freedom: int, draws: Draws) -> Floats:
     """Lower Cholesky factors of inverse-Wishart draws, by Bartlett's decomposition: chol(scale) times the inverse
     of a triangle of normal and chi variates."""
     size, generator = len(scale), draws.generator("var covariance")
-    triangle = generator.standard_normal((size, size, draws.paths))
     chi = np.sqrt(generator.chisquare(freedom - np.arange(size)[::-1, None], (size, draws.paths)))
-    inverse = np.zeros_like(triangle)
+    inverse = np.zeros((size, size, draws.paths))
     for i in range(size):
-        inverse[i, i] = 1.0
-        inverse[i] = (inverse[i] - np.einsum("jp,jkp->kp", triangle[i, :i], inverse[:i])) / chi[i]
-    return np.tensordot(np.linalg.cholesky(scale), inverse, 1)
+        inverse[i, :i] = -np.einsum("jp,jkp->kp", generator.standard_normal((i, draws.paths)), inverse[:i, :i]) / chi[i]
+        inverse[i, i] = 1 / chi[i]
+    return _lower_product(_shared_root(scale), inverse)
+
+
+def _lower_product(triangles: Floats, matrices: Floats) -> Floats:
+    """On each path, a lower triangle times a matrix. One triangle may serve all paths."""
+    product = np.zeros(matrices.shape)
+    _add_lower_product(np.array(triangles, order="C"), np.ascontiguousarray(matrices), product)
+    return product
+
+
+@kernel
+def _add_lower_product(triangles: Floats, matrices: Floats, product: Floats) -> None:
+    for i in range(product.shape[0]):
+        for k in range(product.shape[1]):
+            total = product[i, k]
+            for j in range(i + 1):
+                weight, source = triangles[i, j], matrices[j, k]
+                if weight.size == 1:
+                    shared = weight[0]
+                    for path in range(total.size):
+                        total[path] += shared * source[path]
+                else:
+                    for path in range(total.size):
+                        total[path] += weight[path] * source[path]
 
 
 def fit_litterman(series: Floats, lags: int, options: VarPrior) -> Var:
@@ -181,7 +211,7 @@ def litterman_posterior(series: Floats, lags: int, covariance: Floats, options: 
     def sample(coefficients: Floats, covariance: Floats, draws: Draws) -> tuple[Floats, Floats]:
         noise = spread @ draws.normal("var coefficients", coefficients.size)
         drawn = coefficients[:, :, None] + noise.reshape(*coefficients.shape, draws.paths)
-        return drawn, np.linalg.cholesky(covariance)[:, :, None]
+        return drawn, _shared_root(covariance)
 
     return Var(coefficients.reshape(mean.shape), covariance, sample)
 

@@ -65,7 +65,7 @@ def heligman_pollard(parameters: Floats, ages: ArrayLike) -> Floats:
 def heligman_pollard_paths(logs: Floats, rows: Ints, ages: ArrayLike) -> Floats:
     """q of shape (cells, paths), from log parameters of shape (tables, 8, paths) and each cell's table and age."""
     q = np.empty((rows.size, logs.shape[2]))
-    _heligman_pollard(np.require(logs, np.float64, "CW"), np.array(rows, np.int64), np.array(ages, np.float64), q)
+    _heligman_pollard(np.require(logs, np.float64, ["C", "W"]), np.array(rows, np.int64), np.array(ages, np.float64), q)
     return q
 
 

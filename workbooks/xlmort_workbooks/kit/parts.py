@@ -15,9 +15,9 @@ def fan_chart(
     x_limits: Limits = (None, None),
     y_limits: Limits = (None, None),
 ) -> None:
-    """A block from MORT_FAN with two quantiles, against its column `x`: 0 for the year, 1 for the age."""
+    """A block from MORT_FAN, against its column `x`: 0 for the year, 1 for the age."""
     central = Series("Central", fan.column(x), fan.column(2))
-    edges = [Series(f"={fan.cell(-1, j)}", fan.column(x), fan.column(j), "dashed", j - 2) for j in (3, 4)]
+    edges = [Series(f"={fan.cell(-1, j)}", fan.column(x), fan.column(j), "dashed", j - 2) for j in range(3, fan.width)]
     page.chart(
         title,
         x_title,

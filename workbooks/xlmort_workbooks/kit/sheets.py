@@ -247,6 +247,10 @@ class Page(Sheet):
             self.sheet.set_row(area.top, 28)
         return area
 
+    def array(self, title: str, formula: str, height: int, width: int = 1, *, headed: bool = False) -> Area:
+        """A function's results on the sheet Arrays alone, for this page's formulas to refer to."""
+        return self._arrays().block(None, title, formula, height, width, headed=headed)
+
     def follow(
         self, name: str | None, title: str, source: Area, columns: dict[str, int], formats: Formats = FACTOR
     ) -> Area:
