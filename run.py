@@ -1,7 +1,7 @@
 """Run xlmort from a checkout with nothing but Python: `python run.py start`, or `python run.py test`.
 
 The first run makes the environment `.venv` from `requirements.lock`. `test` runs pytest, `lint` the static checks
-and `benchmark` the benchmarks; any other words go to the `xlmort` command.
+and `benchmark` the benchmarks, and `reference` rewrites docs/reference. Any other words go to the `xlmort` command.
 """
 
 import hashlib
@@ -36,6 +36,7 @@ def main(words: list[str]) -> int:
     tasks = {
         "test": [[PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *words[1:]]],
         "benchmark": [[PYTHON, "-m", "benchmarks", *words[1:]]],
+        "reference": [[PYTHON, "-m", "xlmort_udfs.reference", "docs/reference"]],
         "lint": [
             [PYTHON, "-m", "ruff", "check"],
             [PYTHON, "-m", "ruff", "format", "--check"],

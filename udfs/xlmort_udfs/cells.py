@@ -13,6 +13,7 @@ from xlmort.base.errors import InputError
 
 _EPOCH = datetime.datetime(1899, 12, 30)
 _CLEAN = {float, type(None)}
+_EMPTY = ""
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def clean(value: Any) -> Value:
     if not isinstance(value, tuple | list):
         return _cell(value)
     rows = value if value and isinstance(value[0], tuple | list) else [value]
-    cleaned = [tuple(row) if _CLEAN.issuperset(map(type, row)) else tuple(map(_cell, row)) for row in rows]
+    cleaned = [_row(row) for row in rows]
     while cleaned and cleaned[-1].count(None) == len(cleaned[-1]):
         cleaned.pop()
     if not cleaned:
@@ -50,6 +51,15 @@ def clean(value: Any) -> Value:
     if len(cleaned) == used == 1:
         return cleaned[0][0]
     return tuple(cleaned) if used == width else tuple(row[:used] for row in cleaned)
+
+
+def _row(row: Any) -> tuple[Cell, ...]:
+    kinds = set(map(type, row))
+    if kinds <= _CLEAN:
+        return tuple(row)
+    if kinds == {str} and row.count("") == len(row):  # the padding of an array formula
+        return (None,) * len(row)
+    return tuple([cell if type(cell) is float else None if cell is _EMPTY else _cell(cell) for cell in row])
 
 
 def _cell(value: Any) -> Cell:

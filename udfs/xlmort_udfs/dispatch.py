@@ -1,12 +1,14 @@
 """The one door through which every host calls a function."""
 
 import logging
+import os
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from xlmort.base.errors import InputError, shown
 from xlmort_udfs import registry
@@ -14,6 +16,10 @@ from xlmort_udfs.cells import Value, clean
 from xlmort_udfs.memo import Memo, cell_count
 from xlmort_udfs.registry import Caller, Function
 from xlmort_udfs.results import MAX_TEXT, Rows, to_rows
+
+# BLAS sums depend on its number of threads, which also spin against xlmort's own. scipy's copy loads later.
+threadpool_limits(1)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 RESULTS = Memo(1_000_000)
 _NOWHERE = Caller()

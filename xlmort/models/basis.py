@@ -60,7 +60,9 @@ class Basis:
         self._central = self.mortality.central(self.options)
         self._rule: Rule | None = None
         self._closing = self._settle_closure(ages)
-        self.first_age = max(self._first - self.options.age_rating, 0)
+        select = self.fixed.select if self.fixed else None
+        youngest = min(self._first, select.ages.first) if select else self._first
+        self.first_age = max(youngest - self.options.age_rating, 0)
         self.closing_age = self._closing - self.options.age_rating
 
     def _settle_closure(self, ages: Axis) -> int:
@@ -140,6 +142,9 @@ class Scenario:
         """q in each cell (age, calendar year), closed, rated and multiplied."""
         basis, options = self.basis, self.basis.options
         basis.check_age(int(ages.min()))
+        if ages.min() + options.age_rating < basis._first:
+            cause = f"the ultimate rates start at age {basis._first}, and one is needed at {ages.min()}"
+            raise InputError(basis.argument, cause, "Give an older age or a shorter duration, or more ultimate rates")
         q = basis._closed_q(self.surface, ages + options.age_rating, years)
         if not (q.min() >= 0 and q.max() <= 1):
             cell = int(np.argwhere(~((q >= 0) & (q <= 1)))[0, 0])
@@ -156,10 +161,12 @@ class Scenario:
         basis.check_age(age)
         remaining = basis.closing_age - age + 1
         steps = np.arange(remaining if years is None else max(1, min(years, remaining)))
+        select = _select_rates(basis, age, start)[: steps.size, None]
+        if len(select) == steps.size:
+            return select
+        steps = steps[len(select) :]
         q = self.at(age + steps, basis.year + start + steps * (basis.options.basis == "cohort"))
-        select = _select_rates(basis, age, start)[: len(q)]
-        q[: select.size] = select[:, None]
-        return q
+        return np.vstack([select, q]) if select.size else q
 
 
 def _select_rates(basis: Basis, age: int, start: int) -> Floats:

@@ -43,7 +43,7 @@ class FixedRates(Mortality):
         return Surface(self.kind, self._rates)
 
     def _rates(self, ages: Ints, years: Ints) -> Floats:
-        rates = self.values[ages - self.ages.first, self._columns(ages, years)]
+        rates = self.values[np.searchsorted(self.ages.starts, ages), self._columns(ages, years)]
         if (gaps := np.flatnonzero(np.isnan(rates))).size:
             cause = f"there is no rate for age {ages[gaps[0]]} in {years[gaps[0]]}"
             raise InputError(self.argument, cause, "Fill that cell, leave out the oldest ages, or fit a model")

@@ -14,6 +14,7 @@ from xlmort.base.options import whole, word
 from xlmort.products.annuity import Annuity, AnnuityOptions
 from xlmort.products.cashflows import Flows, present_value
 from xlmort.products.lives import Scenarios
+from xlmort.risk.convexity import Convexity
 from xlmort.risk.lifetimes import surviving_shares
 from xlmort.tables.mortality import Simulation
 
@@ -110,15 +111,11 @@ class SimulatedAnnuity:
     def _chances(self, scenarios: Scenarios, index: int) -> Floats:
         return self.annuity.chances(scenarios, self.ages[index], self.flows[index], self.horizon)
 
-    def _measure_convexity(self) -> list[Floats]:
-        """Expected survival after the horizon over survival on the central projection from there, for each flow."""
+    def _measure_convexity(self) -> list[Convexity]:
         futures = (self._pilot, replace(self._pilot, mirror=self._news), self._known(self._pilot))
         scenarios = [self._simulate(draws) for draws in futures]
-        ratios = []
-        for index in range(len(self.ages)):
-            up, down, central = (self._chances(each, index).mean(axis=1, keepdims=True) for each in scenarios)
-            ratios.append(np.divide(up + down, 2 * central, out=np.ones_like(central), where=central > 0))
-        return ratios
+        chances = ([self._chances(each, index) for each in scenarios] for index in range(len(self.ages)))
+        return [Convexity.fit((up + down) / 2, central) for up, down, central in chances]
 
     def _discounts(self, draws: Draws) -> Floats:
         interest = self.annuity.interest
@@ -130,9 +127,7 @@ class SimulatedAnnuity:
 
     def _expected_chances(self, scenarios: Scenarios, index: int) -> Floats:
         chances = self._chances(scenarios, index)
-        if self._convexity:
-            chances *= self._convexity[index]
-        return chances
+        return self._convexity[index].apply(chances) if self._convexity else chances
 
     def _drawn_chances(self, scenarios: Scenarios, index: int, draws: Draws) -> Floats:
         status = self.annuity.status

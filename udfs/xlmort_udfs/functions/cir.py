@@ -3,8 +3,9 @@
 from typing import Annotated, Any
 
 from xlmort.markets.cir import ShortRatePaths, cir_bond, cir_curve, cir_model, cir_simulate
+from xlmort.markets.cir_fit import CirFitOptions, fit_cir
 from xlmort.markets.curves import Discounting
-from xlmort_udfs.arguments import block, number, numbers
+from xlmort_udfs.arguments import block, cells, number, numbers
 from xlmort_udfs.registry import sheet_function
 
 Rate = Annotated[float, number("Today's short rate, instantaneous.")]
@@ -46,3 +47,19 @@ def CIR_CURVE(
 def CIR_SIMULATE(model: CirBlock, term: Annotated[Any, number("Years to simulate.")], **options: Any) -> Any:
     """Paths of the short rate, drawn exactly from the non-central χ²."""
     return cir_simulate(model, term, **options)
+
+
+@sheet_function(
+    example='=CIR_FIT(CIR_SIMULATE(CIR_MODEL(4%, 0.3, 4%, 0.075), 30, "paths=1; frequency=4"))',
+    options=CirFitOptions,
+    spills=True,
+)
+def CIR_FIT(
+    history: Annotated[Any, cells("Two columns: dates or years, and the short rate on each.")], **options: Any
+) -> Any:
+    """Fit CIR to a history of short rates by exact maximum likelihood. The block is an interest like any other.
+
+    The rates are read as annually compounded unless compounding=continuous. A history gives real-world parameters,
+    and its speed tends to be too high; risk_price moves them to the pricing measure.
+    """
+    return fit_cir(history, **options)
