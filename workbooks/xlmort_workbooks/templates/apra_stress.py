@@ -151,7 +151,7 @@ def _model(book: Book) -> None:
     workings.heading("The fit")
     workings.value("Last_year", "Last year fitted", '=MODEL_GET(Fit,"last_year")', WHOLE)
 
-    book.check("Every year's fit converged", '=MODEL_GET(Fit,"converged")="yes"')
+    book.check("Every year's fit converged", '=MODEL_GET(Fit,"converged")&""="yes"')
     book.check("The projection does not explode", '=MODEL_GET(Model,"largest_root")<Greatest_root')
     workings.value("Greatest_root", "Largest root that the checks accept", 1.05, note="At 1, shocks last for ever.")
 
