@@ -110,7 +110,7 @@ def fit_brass(
         # u3 is the sampling variance of the crude z, so ages with few deaths count for little.
         root_weights, basis = 1 / np.sqrt(u[2] + 1e-12), margin.basis(points)
         z = basis @ np.linalg.lstsq(basis * root_weights[:, None], crude_z * root_weights)[0]
-    critical = scipy.stats.t.ppf(0.975, data.usable.sum(axis=1) - 2)
+    critical = scipy.special.stdtrit(data.usable.sum(axis=1) - 2, 0.975)
     floored = settings.floor & (z * w < 0) & (lines.h2 > -critical * np.sqrt(lines.h2_variance))
 
     summary: dict[str, float | str | bool] = {

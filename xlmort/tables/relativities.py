@@ -144,7 +144,7 @@ def fit_duration(
     dispersion = max(pearson / freedom, 1.0 if method == "binomial" else 1e-12)
 
     def p_value(difference: Any, variance: Any) -> Any:
-        return 2 * scipy.stats.t.sf(np.abs(difference) / np.sqrt(dispersion * variance), freedom)
+        return 2 * scipy.special.stdtr(freedom, -np.abs(difference) / np.sqrt(dispersion * variance))
 
     ones = np.ones((cells.row.size, 1))
     (theta,), (variance,), _, _ = _estimate(cells, ones, method)
