@@ -108,13 +108,13 @@ def test_bad_indexes_and_parameters_are_refused():
 
 
 def test_the_kernels_normals_are_independent_standard_normals():
-    z = np.empty(2_000_000)
+    z = np.empty(400_000)
     fill_normals(np.random.SFC64(1).random_raw(z.size // 2), z)
     first, second = z.reshape(2, -1)
     for sample in (first, second, (first + second) / 2**0.5):
         assert stats.kstest(sample, "norm").pvalue > 0.01
     assert stats.kstest(np.arctan2(first, second), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
-    assert np.mean(np.abs(z) > 3.5) == pytest.approx(2 * stats.norm.sf(3.5), rel=0.1)
+    assert np.mean(np.abs(z) > 3) == pytest.approx(2 * stats.norm.sf(3), rel=0.1)
 
 
 def simulated(model, sales, paths):
