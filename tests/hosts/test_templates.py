@@ -54,6 +54,6 @@ def test_the_checks_are_green_after_importing_canada(host, name, folder):
     host.press("relink")
     said = host.press("import", canada(), "Male", True)
     assert not said[-1].endswith("Nothing was changed."), said
-    assert host.read(named(host, "Basis")) == [["my data"]]
+    assert host.read(named(host, "Deaths"))[0][1] == 1921
     assert all_errors(host) == []
     assert status(host) == GREEN

@@ -12,6 +12,8 @@ from pyopenvba.interpreter._inventory import member_exists
 from pyopenvba.interpreter._objects import VBAObject
 from pyopenvba.interpreter._values import EMPTY, MISSING, NOTHING, VBAArray, VBAErrorValue, VBAInt
 
+from xlmort_udfs.buttons.edit import filled
+
 _PYWIN32 = (
     "pywintypes pythoncom win32api win32con win32event win32gui win32process win32timezone win32com win32com.client "
     "win32com.server win32com.server.dispatcher win32com.server.policy win32com.server.util"
@@ -94,6 +96,10 @@ class Dispatch:
         member = self.target.vba_member(name)
         if member is None or name in self.lacking:
             raise AttributeError(name)
+        if name == "Value2":  # the model leaves out the blank rows and columns at the end, and Excel does not
+            height, width, found = self.Rows.Count, self.Columns.Count, self._get(name)
+            rows = filled(found if isinstance(found, tuple) else [[found]], height, width)
+            return found if height == width == 1 else tuple(map(tuple, rows))
         return partial(self._get, name) if member.kind == "method" or name == "Range" else self._get(name)
 
     def __setattr__(self, name, value):

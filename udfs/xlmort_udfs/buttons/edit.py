@@ -37,6 +37,9 @@ class Edit:
         self._unprotect(area.sheet)
         before = book.read(area)
         formulas = [formula for formula in book.formulas(area.sheet) if formula.area.overlap(area)]
+        if not formulas:  # most of a data range is spare room, which need not be written
+            area = area.part(0, 0, *_extent(rows, before))
+            before = [row[: area.width] for row in before[: area.height]]
         if any(formula.area.overlap(area) != formula.area for formula in formulas):
             raise ValueError(f"an array formula lies partly in {area}")
         book.write(area, filled(rows, area.height, area.width))
@@ -62,6 +65,12 @@ class Edit:
         for sheet, protected in self._unprotected.items():
             if protected:
                 self._book.set_protected(sheet, True)
+
+
+def _extent(*tables: list[list[Any]]) -> tuple[int, int]:
+    """The height and width that hold every cell that is not blank."""
+    cells = [(i, j) for rows in tables for i, row in enumerate(rows) for j, cell in enumerate(row) if cell is not None]
+    return 1 + max((i for i, _ in cells), default=0), 1 + max((j for _, j in cells), default=0)
 
 
 def filled(rows: list[list[Any]], height: int, width: int) -> list[list[Any]]:

@@ -83,4 +83,7 @@ class ScriptedDialogs:
         self.say(text)
         return next(self._answers, None)
 
-    confirm = choose = files_to_open = file_to_save = _answer
+    confirm = choose = file_to_save = _answer
+
+    def files_to_open(self, title: str) -> list[str]:
+        return self._answer(title) or []
