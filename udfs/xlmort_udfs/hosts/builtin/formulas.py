@@ -7,6 +7,7 @@ from xlmort_udfs import registry
 from xlmort_udfs.hosts.builtin.references import SHEET, TEXT
 
 _TOKEN = re.compile(rf"{TEXT}|(?P<call>(?:{SHEET})?[^\W\d][\w.]*)\(|{SHEET}|\[[^\]]*\]|[\w.]+|.", re.DOTALL)
+_MAY_CALL = re.compile(r"_\w+\(|XLMORT\.", re.IGNORECASE)
 _CALC_PREFIX = "ORG.XLMORT."
 
 
@@ -27,6 +28,8 @@ def prepared(text: str, where: str) -> tuple[str, set[str]]:
     Each call gains two first arguments, its cell and its position, since the engine does not tell a function who
     called it. A skipped argument becomes "", since the engine would pass 0.
     """
+    if not _MAY_CALL.search(text):
+        return text, set()
     pieces: list[str] = []
     called: set[str] = set()
     ours: list[bool] = []  # for each open bracket, whether it holds an xlmort function's arguments

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from xlmort_udfs.hosts.builtin.addresses import Place, address, place
 from xlmort_udfs.hosts.builtin.package import ListTable, Package
@@ -19,6 +20,8 @@ _MAX_EXPANSIONS = 1000
 def written_out(text: str, package: Package, sheet: str, at: Place) -> str:
     """The formula of this cell, with no table's name in it and no defined name but those of fixed ranges."""
     tables = {table.name.lower(): table for table in package.tables}
+    if not tables and _all_fixed(tuple(package.names.values())):
+        return text
     expansions = 0
 
     def expand(found: re.Match[str], within: tuple[str, ...] = ()) -> str:
@@ -53,7 +56,12 @@ def with_ranges(text: str, sheet: str, size: Callable[[str, Place], tuple[int, i
         extent = size(_sheet(prefix, sheet), (row, column))
         return prefix + _range((row, column), (row + extent[0] - 1, column + extent[1] - 1)) if extent else "#REF!"
 
-    return _SPILL.sub(as_range, text)
+    return _SPILL.sub(as_range, text) if "#" in text or "ANCHORARRAY" in text.upper() else text
+
+
+@lru_cache(1)
+def _all_fixed(meanings: tuple[str, ...]) -> bool:
+    return all(map(_FIXED_RANGE.fullmatch, meanings))
 
 
 def _table_range(table: ListTable, brackets: str, at: Place) -> str:
