@@ -129,6 +129,7 @@ def test_the_corner_says_what_a_grid_holds(corner, kind):
         ([*TABLE, [], ["63 (open)", 0.05]], "in row 6 is not an age"),
         ([*TABLE, ["#REF!", 0.05]], "in row 5 is not an age"),
         ([TABLE[0], ["Under one year", 0.05], *TABLE[1:]], "in row 2 is not an age"),
+        ([TABLE[0], ["*59", 0.05], *TABLE[1:]], "in row 2 is not an age"),
         ([*GRID, GRID[2]], "age 61 in 2000 appears twice, in rows 3 and 5"),
         ([["age", 2000, 2000], [60, 1, 2]], "appears twice"),
         ([["age", 2000, "20O1"], [60, 1, 2]], '"20O1" in column 3 of the table is not a year'),

@@ -1,6 +1,8 @@
 """From the chosen cells to a labelled table. Every value is placed by its labels, never by its position."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -36,9 +38,9 @@ class _Coded:
 
     @classmethod
     def of(cls, column: Any) -> "_Coded":
-        listed = column.tolist()
-        places = {cell: place for place, cell in enumerate(dict.fromkeys(listed))}
-        return cls(list(places), np.fromiter(map(places.__getitem__, listed), np.int64, len(listed)))
+        places: dict[Any, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(places.__getitem__, column.tolist()), np.int64, len(column))
+        return cls(list(places), codes)
 
     def readable(self, role: str) -> Bools:
         return np.array([role_of(cell) == role for cell in self.cells], dtype=bool)[self.codes]
@@ -104,7 +106,7 @@ def _data_rows(
         remark = i > end and isinstance(cell, str) and not any(map(str.isdigit, cell[:3]))
         if is_aside(cell) or (cell is None and any(map(is_aside, row))) or (numbers and remark):
             left_out[shown(cell or "Total")] = None
-        elif is_note(next(filter(None, row), None)):
+        elif is_note(next(filter(None, row), None)) and i > last:
             continue
         elif numbers:
             raise unreadable(cell, role, f"row {body.rows[i]}", argument)

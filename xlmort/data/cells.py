@@ -190,21 +190,20 @@ def _from_aligned(text: str, head: list[str], argument: str) -> Cells:
         return from_rows([[line] for line in text.split("\n", HEAD)[:HEAD]], argument)
     *above, body = text.split("\n", first)
     body = body.rstrip(_INVISIBLE)
-    width, count = len(body.partition("\n")[0].split()), body.count("\n") + 1
+    width, count = len(body[:100_000].partition("\n")[0].split()), body.count("\n") + 1
     refuse_size(width * count, argument)
     top = [[line] for line in above]
     header = max((i for i, line in enumerate(above) if line.strip()), default=None)
     if header is not None and len(above[header].split()) == width:
         top[header] = above[header].split()
     # One split of the whole text is several times quicker than one for each line.
-    fields = f"{body}\n".replace("\n", f" {_END} ").split(None, 2 * MAX_CELLS)
+    fields: list[Any] = body.replace("\n", f" {_END} ").split(None, 2 * MAX_CELLS)
+    fields.append(_END)
     if len(fields) != count * (width + 1) or fields[width :: width + 1].count(_END) != count:
         return from_rows(top + _full_lines(body, width, first, argument), argument)
     numbers = np.array([i for i, row in enumerate(top) if row[0].strip()], dtype=np.int64)
-    values = np.full((numbers.size + count, width), None, dtype=object)
-    for place, i in enumerate(numbers):
-        values[place, : len(top[i])] = list(map(_cell, top[i]))
-    values[numbers.size :] = np.fromiter(fields, object, len(fields)).reshape(count, -1)[:, :width]
+    fields[:0] = [cell for i in numbers for cell in [*map(_cell, top[i]), *[None] * width][: width + 1]]
+    values = np.fromiter(fields, object, len(fields)).reshape(-1, width + 1)[:, :width]
     return Cells(values, np.append(numbers, np.arange(first, first + count)) + 1)
 
 

@@ -61,7 +61,7 @@ def read_numbers(
     mark = mark or decimal_mark(texts, around, argument)
     if mark == "." and not "".join(texts).translate(_NOT_PLAIN):
         try:
-            numbers = np.array([math.nan if cell == "." else cell for cell in listed], dtype=float)
+            numbers = np.array([math.nan if cell == "." or cell is None else float(cell) for cell in listed])
             if not np.isinf(numbers).any():
                 return numbers.reshape(cells.shape)
         except ValueError:
