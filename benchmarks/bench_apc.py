@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pystmomo
 import statsmodels.api as sm
+from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import SHARED, Result, seconds
 from xlmort.models.apc.model import AgePeriodCohort
@@ -27,7 +28,8 @@ def run() -> list[Result]:
         pd.read_csv(SHARED / f"peers/data/ew_male_{name}.csv", index_col=0).rename(columns=int)
         for name in ("deaths", "exposures_central")
     )
-    with warnings.catch_warnings():
+    # On matrices this small the peers are fastest with one thread for linear algebra.
+    with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore")
         return [*_lee_carter(deaths, exposures), *_family(deaths.loc[55:89], exposures.loc[55:89])]
 
@@ -79,7 +81,9 @@ def _family(deaths: pd.DataFrame, exposures: pd.DataFrame) -> list[Result]:
             continue
         else:
             peer, theirs = "statsmodels' GLM", _glm(model)
-        results.append(_ratio(f"{name}, 35 × 51, against {peer}", seconds(theirs, repeats=2)[0], times[name], 10))
+        results.append(
+            _ratio(f"{name}, 35 × 51, against {peer}", seconds(theirs, repeats=2, warm_up=False)[0], times[name], 10)
+        )
     return [*results, Result("Renshaw-Haberman against our Lee-Carter", times["rh"] / times["lc"], 50, at_most=True)]
 
 

@@ -71,15 +71,12 @@ class Observations:
             return linked(self.deaths[:, years] / self.sizes(link)[:, years], link)
 
     def fingerprint(self) -> str:
-        """The same for two fits that saw the same cells with the same weights."""
-        code = 0
-        kept = self.year_weights > 0
-        for labels in (self.ages.starts, self.years.starts[kept]):
-            code = zlib.crc32(labels.tobytes(), code)
-        for values in (self.weights, self.deaths, self.exposures):
-            if values is not None:
-                code = zlib.crc32((values * self.used).astype(np.float32)[:, kept].tobytes(), code)
-        return f"data-{code:08x}"
+        """The same for two fits that saw the same cells with the same weights: a checksum of their totals."""
+        kept, weights = self.year_weights > 0, self.weights
+        totals = [self.ages.starts, self.years.starts[kept]]
+        for values in (weights, weights * self.deaths, weights * (0 if self.exposures is None else self.exposures)):
+            totals += [values.sum(axis=1), values.sum(axis=0)[kept]]
+        return f"data-{zlib.crc32(np.concatenate(totals).astype(np.float32).tobytes()):08x}"
 
     def name(self, row: int, column: int) -> str:
         return f"age {self.ages.labels()[row]} in {self.years.labels()[column]}"

@@ -15,7 +15,7 @@ from xlmort.base.kernels import inline, kernel
 POISSON, BINOMIAL, NEGATIVE_BINOMIAL, NORMAL = range(4)
 
 # A full step that moves no log rate by more than this ends the search. Steps shrink sixfold or faster by then.
-FIT_TOLERANCE, REFIT_TOLERANCE = 1e-8, 1e-5
+FIT_TOLERANCE, REFIT_TOLERANCE = 1e-7, 1e-5
 _CEILING = 50.0  # keeps a wild trial step finite
 _index = np.uint64  # spares the test for a negative index, which stops a loop from being vectorised
 
