@@ -6,7 +6,7 @@ import xlsxwriter
 
 from support.shared import missing
 from xlmort.base.errors import InputError
-from xlmort_udfs import registry, templates
+from xlmort_udfs import templates
 from xlmort_udfs.cli import main
 from xlmort_udfs.hosts import installing
 from xlmort_udfs.hosts.finding import Finding
@@ -19,13 +19,6 @@ def folder(tmp_path, monkeypatch):
     (here := tmp_path / "données d'été").mkdir()
     monkeypatch.chdir(here)
     return here
-
-
-@pytest.fixture
-def quick(monkeypatch):
-    """Another test runs every example, so `start` need compile only one here."""
-    one = [registry.find("LC_FIT")]
-    monkeypatch.setattr(registry, "all_functions", lambda: one)
 
 
 def test_new_lists_the_templates(capsys):
@@ -82,7 +75,7 @@ def test_recalc_stores_every_result_and_lists_what_failed(folder, capsys, engine
     assert sorted(path.name for path in folder.iterdir()) == ["in.xlsx", "out.xlsx"]
 
 
-def test_start_without_a_spreadsheet_says_so_and_keeps_an_earlier_workbook(folder, capsys, monkeypatch, quick):
+def test_start_without_a_spreadsheet_says_so_and_keeps_an_earlier_workbook(folder, capsys, monkeypatch):
     monkeypatch.setattr(installing, "spreadsheets", list)
     (folder / "quickstart.xlsx").write_text("mine")
     assert main(["start"]) == 0
@@ -97,7 +90,7 @@ def test_start_without_a_spreadsheet_says_so_and_keeps_an_earlier_workbook(folde
     assert (folder / "quickstart.xlsx").read_text() == "mine"
 
 
-def test_start_goes_on_when_the_add_in_is_refused(folder, capsys, monkeypatch, quick):
+def test_start_goes_on_when_the_add_in_is_refused(folder, capsys, monkeypatch):
     def refuse(host):
         raise InputError("calc", "it is running", "Close it")
 
@@ -108,7 +101,7 @@ def test_start_goes_on_when_the_add_in_is_refused(folder, capsys, monkeypatch, q
     assert (folder / "quickstart.xlsx").exists()
 
 
-def test_start_opens_a_workbook_with_buttons_in_excel(monkeypatch, quick):
+def test_start_opens_a_workbook_with_buttons_in_excel(monkeypatch):
     opened = []
     monkeypatch.setattr(installing, "spreadsheets", lambda: ["excel"])
     monkeypatch.setattr(installing, "install", lambda host: [f"Installed in {host}"])

@@ -8,6 +8,7 @@ from xlmort_udfs.files import check_target
 from xlmort_udfs.hosts import installing
 
 _FORMS = {"excel": ".xlsm", "calc": ".ods", None: ".xlsx"}
+_MAIN_JOB = ("MORT_SAMPLE", "LC_FIT", "ANNUITY_PRICE", "ANNUITY_VAR", "ANNUITY_RISK", "MORT_FAN", "NNEG_PRICE")
 
 
 def start(file: Path | None, show: bool, add_in: bool) -> int:
@@ -16,7 +17,7 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
 
     if file:
         check_target(file, overwrite=False)
-    _compile_kernels()
+    _compile_kernels(_MAIN_JOB)
     host = _installed_host() if add_in else None
     path = file or _unused("quickstart", _FORMS[host])
     data = templates.write("quickstart", path)
@@ -25,6 +26,8 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
     for name, (label, digits) in HEADLINES.items():
         print(f"  {label:<44}{values[name]:>12,.{digits}f}")
     print(f"\n{values['Status']}.", *templates.failed_checks(data), sep="\n  ")
+    if host:
+        print("Other models compile when first used, which takes some seconds. `xlmort install` compiles them all.")
     if host and show:
         try:
             installing.open_workbook(path)
@@ -55,15 +58,16 @@ def doctor() -> int:
     return int(not all(finding.ok for finding in findings))
 
 
-def _compile_kernels() -> None:
-    """Run each function's example, so that no spreadsheet freezes later while a kernel compiles."""
+def _compile_kernels(names: tuple[str, ...] = ()) -> None:
+    """Run these functions' examples, or every one's, so that no spreadsheet freezes later while a kernel compiles."""
     from tqdm import tqdm
 
     from xlmort_udfs import registry
     from xlmort_udfs.hosts import builtin
 
     print("Compiling the kernels. This is slow only the first time.", flush=True)
-    with tqdm(registry.all_functions(), bar_format="{percentage:3.0f}% |{bar:30}| {elapsed} {desc}") as progress:
+    functions = [function for function in registry.all_functions() if not names or function.name in names]
+    with tqdm(functions, bar_format="{percentage:3.0f}% |{bar:30}| {elapsed} {desc}") as progress:
         for function in progress:
             progress.set_description_str(function.name)
             builtin.evaluate(function.example)

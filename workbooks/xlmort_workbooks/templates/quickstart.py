@@ -178,7 +178,7 @@ def _by_hand(book: Book) -> str:
 
 
 def _checks(book: Book, by_hand: str) -> None:
-    book.check("The fit converged", '=MODEL_GET(Fit,"converged")&""="yes"')
+    book.check("The fit converged", '=MODEL_GET(Fit,"converged")="yes"')
     book.check_close("Ordinary formulas give the annuity", by_hand, "=Best_estimate", 1e-9)
     book.check("The VaR is above the best estimate", "=Value_at_risk>Best_estimate", when="Level>0.6")
     book.check("The guarantee has a positive cost", "=Guarantee_cost>0")

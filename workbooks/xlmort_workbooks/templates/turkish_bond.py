@@ -37,7 +37,7 @@ def write(book: Book) -> None:
         for model, title in MODELS.items():
             name = f"{reading.key}_{model}"
             book.fit(name, f"{title}, {reading.title}", data.live_fit(reading, model), 380, 5)
-            book.check(f"{title}, {reading.title}: the fit converged", f'=MODEL_GET({name},"converged")&""="yes"')
+            book.check(f"{title}, {reading.title}: the fit converged", f'=MODEL_GET({name},"converged")="yes"')
     fans = _single_ages(book)
     _as_published(book)
     _by_hand(book, fans["LC"])
