@@ -189,8 +189,13 @@ def test_xtbml(saved):
     assert formula("MORT_READ", saved(xtbml(("Age", dict(TABLE[1:]))))) == TABLE
     scale = saved(xtbml(("Age Year", {60: {2000: 0.01, 2001: -0.02}}), content="Projection Scale"))
     assert formula("MORT_READ", scale) == (("improvement", 2000, 2001), (60, 0.01, -0.02))
-    select = saved(xtbml(("Age Duration", {60: {1: 0.01, 2: 0.02}}), ("Age", {60: 0.03, 61: 0.04, 62: 0.05, 63: 1})))
+    select = saved(xtbml(("Age Duration", {60: {1: 0.01, 2: 0.02}}), ("Age", {62: 0.05, 63: 1})))
     assert formula("LIFE_SURVIVAL", formula("MORT_READ", select), 60, 3) == pytest.approx(0.92169)
+
+
+def test_a_select_period_of_one_year(saved):
+    path = saved(xtbml(("Age Duration", {60: {1: 0.01}}), ("Age", {61: 1})))
+    assert formula("MORT_READ", path) == (("select q", 1, "ultimate"), (60, 0.01, ""), (61, "", 1))
 
 
 def test_two_blocks_of_ages_are_not_select_and_ultimate(saved):

@@ -162,7 +162,9 @@ def _is_axis(row: Any, count: int, role: str) -> bool:
 def _is_header(corner: Any, cells: list[Any], role: str) -> bool:
     """Names, or the labels of the other axis, or small whole numbers such as durations."""
     numbers = [cell for cell in cells if is_value(cell)]
-    if not numbers or (heading_role(corner) and (len(vocabulary.words(corner)) == 1 or any(map(role_of, numbers)))):
+    if not numbers or "select" in vocabulary.words(corner):
+        return True
+    if heading_role(corner) and (len(vocabulary.words(corner)) == 1 or any(map(role_of, numbers))):
         return True
     if 2 * sum(role_of(cell) not in (None, role) for cell in cells) >= len(cells):
         return True
