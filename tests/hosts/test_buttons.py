@@ -89,6 +89,12 @@ def test_import_fills_the_data_and_moves_to_my_data(book, folder):
     assert book.read(BASIS) == [["my data"]]
 
 
+def test_import_asks_for_the_second_file(book, folder):
+    exposures, deaths = counts(folder)
+    assert book.press("import", [deaths], [exposures], "Male", True)[1] == "Now the file of exposures"
+    assert book.read(EXPOSURES)[1][:2] == [60, 2000]
+
+
 def test_rates_never_meet_the_old_exposures(book, folder):
     book.press("import", [hmd_file(folder, "Death rates", 0.01)], "Female", True)
     assert book.read(DEATHS)[1][:2] == [60, 0.01]
@@ -114,7 +120,7 @@ def test_an_import_that_is_cancelled_or_refused_changes_nothing(book, folder):
     assert len(book.press("import")) == 1
     assert len(book.press("import", counts(folder))) == 2
     assert len(book.press("import", counts(folder), "Male", False)) == 3
-    assert "must come together" in book.press("import", counts(folder)[1:], "Male")[-1]
+    assert "must come together" in book.press("import", counts(folder)[1:], None, "Male")[-1]
     assert "has room for 6 by 5" in book.press("import", counts(folder, ages=range(60, 70)), "Male")[-1]
     assert book.press("import", [str(folder / "absent.txt")])[-1].endswith("Nothing was changed.")
     assert contents(book) == before

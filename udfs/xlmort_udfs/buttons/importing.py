@@ -71,15 +71,22 @@ def import_data(book: Book, dialogs: Dialogs) -> None:
         for name, area in book.names().items()
         if area.sheet == "Data" and area.height > 1 and re.fullmatch(r"[^\W_]\w*", name) and name != "Print_Area"
     ]
-    sources = [read_source(Path(path)) for path in dialogs.files_to_open("Deaths and exposures, rates, or a table")]
+    sources = _pick(dialogs, "Deaths and exposures, rates, or a table")
     basis = named(book, "Basis")
     try:
         if sources and slots and (basis or {"Inputs", "Results"} <= set(book.sheets())):
+            # Not every file dialog lets the user pick two files.
+            if len(lacking := {"deaths", "exposures"} - {source.kind for source in sources}) == 1:
+                sources += _pick(dialogs, f"Now the file of {lacking.pop()}")
             _fill(book, _Questions(dialogs), sources, slots, basis)
         elif sources:
             _add_sheets(book, _Questions(dialogs), sources)
     except _CancelledError:
         return
+
+
+def _pick(dialogs: Dialogs, title: str) -> list[Source]:
+    return [read_source(Path(path)) for path in dialogs.files_to_open(title)]
 
 
 def _add_sheets(book: Book, questions: _Questions, sources: list[Source]) -> None:
@@ -140,7 +147,7 @@ def _population(slots: dict[str, Slot], given: dict[str, Table]) -> list[tuple[S
     """Every range of a population is filled or cleared, so that new deaths never meet old exposures."""
     if ("deaths" in given) != ("exposures" in given):
         cause = "deaths and exposures must come together"
-        raise InputError("files", cause, "Pick both files at once, or one file of death rates")
+        raise InputError("files", cause, "Pick both files, or one file of death rates")
     if "rates" in slots and "rates" not in given:
         given = {**given, "rates": rates_from(given["deaths"], given["exposures"])}
     if "rates" not in slots and "deaths" not in given:

@@ -30,6 +30,7 @@ class WindowDialogs:
     def choose(self, question: str, choices: list[str]) -> str | None:
         model = self._services.createInstance("com.sun.star.awt.UnoControlDialogModel")
         model.Title, model.Width, model.Height = "xlmort", 180, 138
+        model.PositionX, model.PositionY = 120, 80
         for name, kind, box, settings in (
             ("question", "FixedText", (6, 6, 168, 18), {"Label": question, "MultiLine": True}),
             ("choices", "ListBox", (6, 26, 168, 86), {}),
