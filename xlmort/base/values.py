@@ -105,5 +105,7 @@ def read_word(value: object, argument: str, choices: Sequence[str]) -> str:
         if plain(choice) == plain(word):
             return choice
     listed, guess = ", ".join(choices), nearest(word, choices)
-    cure = f'Did you mean "{guess}"? See XLMORT_HELP' if guess and len(listed) > 130 else f"Use one of: {listed}"
+    cure = f"Use one of: {listed}"
+    if len(listed) > 130:
+        cure = f'Did you mean "{guess}"? See XLMORT_HELP' if guess else f"{cure[:130].rpartition(',')[0]} and more"
     raise InputError(argument, f"{shown(value)} is not known", cure)
