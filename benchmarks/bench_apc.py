@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pystmomo
+import scipy
 import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
@@ -88,7 +89,7 @@ def _family(deaths: pd.DataFrame, exposures: pd.DataFrame) -> list[Result]:
 
 
 def _glm(model: AgePeriodCohort) -> Callable[[], Any]:
-    """The same linear predictor, with its design matrix made beforehand."""
+    """The same linear predictor, with a design matrix of full rank made beforehand."""
     data, spec = model.require_data(""), model.ensemble.spec
     ages, years = np.nonzero(data.used)
     by_age, by_year = np.eye(len(data.ages))[ages], np.eye(len(data.years))[years]
@@ -98,6 +99,7 @@ def _glm(model: AgePeriodCohort) -> Callable[[], Any]:
         by_cohort = np.eye(model.gc.size)[cohort_positions(*data.used.shape)[data.used]]
         columns.append((by_cohort * spec.cohort_loading[ages, None])[:, np.isfinite(model.gc)])
     design, deaths, sizes = np.hstack(columns), data.deaths[data.used], data.sizes(spec.link)[data.used]
+    design = design[:, scipy.linalg.qr(design, mode="r", pivoting=True)[1][: model.goodness.parameters]]
     if spec.link == "log":
         return lambda: sm.GLM(deaths, design, sm.families.Poisson(), exposure=sizes).fit()
     return lambda: sm.GLM(np.c_[deaths, sizes - deaths], design, sm.families.Binomial()).fit()

@@ -5,11 +5,13 @@ import pytest
 
 from support.apc import YEARS, exact, simulated
 from support.sheet import cells, formula, refusal
+from xlmort.base.stored import model_get
 from xlmort.models.gapc import MODELS, fit_gapc
 from xlmort.models.lee_carter import fit_lee_carter
 from xlmort.models.projection import project
 from xlmort_udfs import blocks
 from xlmort_udfs.dispatch import Failure, call
+from xlmort_udfs.results import to_rows
 
 DEATHS, EXPOSURES = map(cells, simulated())
 POOL = [["type", "magnitude"], ["AO", 2.0], ["IO", -1.0]]
@@ -25,10 +27,11 @@ LEE_CARTERS = [
 
 
 def assert_same_after_a_round_trip(model):
-    rows = formula("MODEL_GET", blocks.to_cells(model), "loglik"), blocks.to_cells(model)
-    copy = blocks.from_cells(tuple(tuple(row + [None] * (12 - len(row))) for row in rows[1]), "model")
-    assert rows[0] == pytest.approx(model.loglik)
-    assert [row[0] for row in blocks.to_cells(copy)] == [row[0] for row in rows[1]]
+    rows, record = blocks.to_cells(model), model.to_record()
+    copy = blocks.from_cells(tuple(tuple(row + [None] * (12 - len(row))) for row in rows), "model")
+    assert [row[0] for row in blocks.to_cells(copy)] == [row[0] for row in rows]
+    for item in (*model.derived(), *record.tables, "loglik", "aic"):
+        assert to_rows(model_get(copy, item))[0]
     for options in ({}, {"uncertainty": "bootstrap", "refits": 10, "jump_off": "observed"}):
         ours, theirs = (project(each, "2030-2031", 0.9, paths=50, **options).values for each in (model, copy))
         np.testing.assert_allclose(theirs, ours, rtol=1e-7)

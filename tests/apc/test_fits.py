@@ -219,3 +219,17 @@ def test_outliers_leave_the_trend_and_may_recur():
     assert struck.mean() == pytest.approx(1 / 30, rel=0.15)
     pooled = fit_lee_carter(*exact(index, YEARS), pool=[["type", "magnitude"], ["LS", 1.0]], pool_years=10)
     assert np.log(paths(pooled, 60, 2029) / paths(adjusted, 60, 2029)).mean() == pytest.approx(0.5, rel=0.03)
+
+
+def test_young_ages_with_hardly_any_deaths_are_fitted():
+    deaths, exposures = simulated()
+    deaths.iloc[:10], exposures.iloc[:10] = np.random.default_rng(2).poisson(300 * 0.0005, (10, 30)), 300
+    model = fit_lee_carter(deaths, exposures)
+    assert model.converged
+    assert model_get(model, "zero_cells") > 240
+
+
+def test_a_warning_about_the_data_reaches_the_block():
+    deaths, exposures = simulated()
+    exposures.loc[62, 1995] = 0
+    assert "age 62 in 1995" in model_get(fit_lee_carter(deaths, exposures), "note_1")

@@ -47,7 +47,8 @@ def _precision(gaps: Floats, noise: Floats) -> Floats:
     """The inverse covariance of the changes, in units of σ²."""
     if not noise.any():
         return np.diag(1 / gaps)
-    return np.linalg.inv(np.diag(gaps + noise[:-1] + noise[1:]) - np.diag(noise[1:-1], 1) - np.diag(noise[1:-1], -1))
+    covariance = np.diag(gaps + noise[:-1] + noise[1:]) - np.diag(noise[1:-1], 1) - np.diag(noise[1:-1], -1)
+    return np.linalg.inv(covariance).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,7 @@ class RandomWalk:
         return self.covariance[0, 0, 0] * (self._elapsed(count) + self.timing.start_variance)
 
     def _elapsed(self, count: int) -> Floats:
-        return math.floor(self.origin) - self.origin + np.arange(1, count + 1)
+        return np.arange(1, count + 1, dtype=np.float64) - self.origin % 1
 
 
 @kernel

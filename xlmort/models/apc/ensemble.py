@@ -134,7 +134,7 @@ class Future:
         projected = years >= ensemble.first_projected
         indexes, columns = self.indexes, (years - ensemble.first_projected).astype(np.int64)
         if not projected.all():
-            times, positions = np.unique(years[~projected], return_inverse=True)
+            times, positions = np.unique(years[~projected].astype(np.float64), return_inverse=True)
             past = _interpolate(ensemble.parameters.by_year[self._chosen, known:], ensemble.years.middles, times)
             indexes = np.concatenate([indexes, np.broadcast_to(past, (times.size, *indexes.shape[1:]))])
             columns[~projected] = len(self.indexes) + positions
@@ -175,7 +175,7 @@ class Future:
         return np.ascontiguousarray(levels)
 
 
-def _interpolate(values: Floats, times: Floats, wanted: Floats | Ints) -> Floats:
+def _interpolate(values: Floats, times: Floats, wanted: Floats) -> Floats:
     """From (sets, series, times) to (wanted, series, sets): straight across gaps, and flat past the ends."""
     seen = np.flatnonzero(np.isfinite(values[0]).all(axis=0))
     place = np.interp(wanted, times[seen], np.arange(seen.size))

@@ -266,7 +266,8 @@ class Refitter:
                 self._problem = self._problem._replace(tolerance=solver.REFIT_TOLERANCE)
             best, iterations, factor = estimator._maximise(near, expected, alpha)
             # No step is taken with a factor of NaN, so each refit then makes its own.
-            self.start, self._factor = (best, factor) if iterations > 0 else (self.start, np.full(factor.shape, np.nan))
+            self._factor: Floats = factor if iterations > 0 else np.full(factor.shape, np.nan)
+            self.start = best if iterations > 0 else self.start
 
     def __call__(self, ends: Floats, starts: Floats) -> tuple[Floats, Bools]:
         """Rows of parameters for responses that end in `ends` (sets, ages, years), and which converged.

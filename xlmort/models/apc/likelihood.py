@@ -42,7 +42,7 @@ def _divergence(observed: Floats, means: Floats) -> Floats:
 
 def _log_factorials(counts: Floats) -> Floats:
     out = np.empty(counts.shape)
-    _fill_log_factorials(np.require(counts, np.float64, "CW").reshape(-1), out.reshape(-1))
+    _fill_log_factorials(np.require(counts, np.float64, ["C", "W"]).reshape(-1), out.reshape(-1))
     return out
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -181,15 +181,14 @@ class AgePeriodCohort(Mortality, Stored):
         return cls(ensemble, method, Goodness.read(stored), stored.flag("converged"), alpha, data, data is not None)
 
     def derived(self) -> Mapping[str, Any]:
+        count, period = self.ensemble.spec.indexes, self.ensemble.trends.period
         items: dict[str, Any] = {"fitted": lambda: self.fitted}
-        if self.ensemble.spec.indexes > 1:
-            names = record.index_names("kt", self.ensemble.spec.indexes)
-            items["kt"] = lambda: Frame({"year": self.years.labels(), **dict(zip(names, _gaps(self.kt), strict=True))})
-            loadings = record.index_names("bx", len(names))
-            items["bx"] = lambda: Frame({"age": self.ages.labels(), **dict(zip(loadings, self.bx, strict=True))})
-        elif self.ensemble.spec.indexes and np.isnan(self.kt).any():
-            items["kt"] = lambda: Frame({"year": self.years.labels(), "kt": _gaps(self.kt[None])[0]})
-        if isinstance(period := self.ensemble.trends.period, RandomWalk) and self.ensemble.spec.indexes > 1:
+        for name, table in record.parameter_tables(self.ensemble, self.alpha).items():
+            groups = {name: table.names[1:]} | {column: [column] for column in table.names[1:]}
+            groups |= {stem: record.index_names(stem, count) for stem in ("bx", "kt") if f"{stem}1" in table}
+            items |= {item: partial(_with_gaps, table, columns) for item, columns in groups.items()}
+        if isinstance(period, RandomWalk) and count > 1:
+            names = record.index_names("kt", count)
             items["covariance"] = lambda: Frame({"index": names, **dict(zip(names, period.covariance[0], strict=True))})
         return items
 
@@ -203,5 +202,7 @@ def _each_index(values: Floats) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _gaps(rows: Floats) -> list[list[float | None]]:
-    return [[None if math.isnan(value) else value for value in row] for row in rows.tolist()]
+def _with_gaps(table: Frame, columns: list[str]) -> Frame:
+    """These columns beside their labels, with an empty cell for what has no estimate."""
+    values = {name: [None if math.isnan(value) else value for value in table[name].tolist()] for name in columns}
+    return Frame({table.names[0]: table[table.names[0]], **values})

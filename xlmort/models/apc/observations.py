@@ -97,7 +97,9 @@ def observe(experience: Experience, link: str, weights: Any, clip: int, conversi
     if experience.by_cohort:
         raise InputError("deaths", "this grid is by year of birth", "Give a grid by calendar year")
     ages, years, usable = experience.ages, experience.years, experience.usable
-    given = usable * (1.0 if weights is None else _read_weights(weights, ages, years))
+    given = usable.astype(np.float64)
+    if weights is not None:
+        given *= _read_weights(weights, ages, years)
     if not given.any():
         raise InputError("deaths", "no cell has both data and a weight above 0", "Check the data and the weights")
     if clip and (ages.is_banded or years.is_banded):
@@ -109,7 +111,7 @@ def observe(experience: Experience, link: str, weights: Any, clip: int, conversi
         rates = m_from_q(rates, conversion)
     elif (experience.kind, link) == ("m", "logit"):
         rates = q_from_m(rates, conversion)
-    return Observations(ages, years, np.minimum(rates, np.where(given > 0, np.inf, 1e9)), None, given, clip)
+    return Observations(ages, years, np.where(np.isfinite(rates) | (given > 0), rates, 0), None, given, clip)
 
 
 def _read_weights(source: Any, ages: Axis, years: Axis) -> Floats:

@@ -36,13 +36,23 @@ def index_names(stem: str, count: int) -> list[str]:
 def write(
     fit: Ensemble, method: Method, goodness: Goodness, converged: bool, alpha: Floats | None, data: Observations | None
 ) -> Record:
-    spec, parameters, known = fit.spec, fit.parameters, fit.spec.form.age_terms
+    spec = fit.spec
     summary: dict[str, Any] = {"method": method.name, "ages": str(fit.ages), "years": str(fit.years)}
     summary |= {"loglik": goodness.loglik, "converged": converged, "link": spec.link, "indexes": spec.indexes}
     if spec.form.bilinear:
         summary |= {"constraint": spec.constraint, "second_stage": method.second_stage}
     if spec.name == "rh":
         summary["cohort_trend"] = "none" if spec.trendless else "free"
+    tables = parameter_tables(fit, alpha)
+    _write_trends(fit.trends, summary, tables)
+    summary |= goodness.rows() | {"overdispersion": method.overdispersed, "max_iterations": method.max_iterations}
+    if data:
+        summary["clip"], tables["data"] = data.clip, _data_table(data)
+    return Record(FAMILIES[spec.name], summary, tables)
+
+
+def parameter_tables(fit: Ensemble, alpha: Floats | None) -> dict[str, Frame]:
+    spec, parameters, known = fit.spec, fit.parameters, fit.spec.form.age_terms
     by_age = dict(zip([*AGE_TERMS[:known], *index_names("bx", spec.indexes)], parameters.by_age[0], strict=True))
     by_age |= {"b0x": spec.cohort_loading} if spec.name == "m8" else {}
     by_age |= {} if alpha is None else {"alpha": alpha}
@@ -55,11 +65,7 @@ def write(
     if spec.has_cohort:
         born = fit.first_cohort + np.arange(parameters.by_cohort.size)
         tables["by_cohort"] = Frame({"cohort": born, "gc": parameters.by_cohort[0]})
-    _write_trends(fit.trends, summary, tables)
-    summary |= goodness.rows() | {"overdispersion": method.overdispersed, "max_iterations": method.max_iterations}
-    if data:
-        summary["clip"], tables["data"] = data.clip, _data_table(data)
-    return Record(FAMILIES[spec.name], summary, tables)
+    return tables
 
 
 def _labels(axis: Axis) -> np.ndarray:

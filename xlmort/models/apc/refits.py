@@ -76,7 +76,7 @@ class Noise:
             mean = mean * generator.gamma(1 / alpha, alpha, shape)
         if mean.shape != shape:
             return draw_poisson(generator, mean / self.scale, count) * self.scale
-        return generator.poisson(mean / self.scale, shape) * float(self.scale)
+        return generator.poisson(mean / self.scale, shape).astype(np.float64) * self.scale
 
     def resample(self, generator: np.random.Generator, count: int) -> Floats:
         """`count` responses made from the fit's own Pearson residuals, centred and drawn with replacement."""

@@ -29,7 +29,7 @@ def matching_shifts(
                 break
             slope = (measure(current + 1e-6 * direction) - goal - miss) / 1e-6
             shifts -= np.nan_to_num(np.clip(miss / slope, -1, 1))
-    return shifts * unit, (np.abs(miss) <= 1e-12).all(axis=1)
+    return shifts * unit, np.abs(miss).max(axis=1) <= 1e-12
 
 
 def _life_expectancy(m: Floats, ages: Axis) -> Floats:

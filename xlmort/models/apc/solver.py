@@ -50,7 +50,7 @@ def maximise(problem: Problem, response: Floats, start: Floats, limit: int) -> t
 
 def maximise_each(problem: Problem, response: Floats, ends: Floats, rows: Floats, factor: Floats, limit: int) -> Bools:
     """Refit `rows` in place, each with the last years of `response` replaced by one of `ends`; which converged."""
-    work, ends = np.empty(factor.shape), np.require(ends, np.float64, "CW")
+    work, ends = np.empty(factor.shape), np.require(ends, np.float64, ["C", "W"])
     return _maximise_each(problem, response.reshape(-1).copy(), ends, rows, factor, work, limit) > 0
 
 

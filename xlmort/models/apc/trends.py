@@ -71,5 +71,6 @@ class Trends:
                 memory = self.period.memory(count) if isinstance(self.period, Arima) else None
                 paths[:, 0] += self.pool.effects(draws, count, memory)
         if self.outliers:
-            paths[:, 0] += self.outlier_effects(math.floor(self.period.origin) + 1.0 + np.arange(count))[:, None]
+            years = np.arange(1, count + 1, dtype=np.float64) + math.floor(self.period.origin)
+            paths[:, 0] += self.outlier_effects(years)[:, None]
         return paths
