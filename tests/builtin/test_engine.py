@@ -1,5 +1,6 @@
 """The built-in engine on workbooks that other programs wrote."""
 
+import datetime
 import io
 import zipfile
 
@@ -215,3 +216,18 @@ def test_implicit_intersection_is_refused_rather_than_guessed():
     (failure,) = recalculate(workbook(write)).failures
     assert (failure.cell, failure.code) == ("My sheet!B2", "#VALUE!")
     assert "INDEX" in failure.message
+
+
+def test_dates_times_whole_columns_and_odd_sheet_names():
+    book = openpyxl.Workbook()
+    other = book.create_sheet('Zoë\'s "q" & co')
+    for row in (["age", "q"], [60, 0.25], [61, 1]):
+        other.append(row)
+    sheet = book.active
+    sheet.append([datetime.date(2020, 1, 2), datetime.time(6), datetime.timedelta(hours=36), True])
+    sheet.append(["=A1", "=B1", "=C1", "=D1", "=ANNUITY_PRICE('Zoë''s \"q\" & co'!A:B,60,0)"])
+    other["D1"] = "=ANNUITY_PRICE(A:B,5,0)"
+    book.save(output := io.BytesIO())
+    calculated = recalculate(output.getvalue())
+    assert list(read(calculated.data).values)[1] == (43832, 0.25, 1.5, True, 0.75)
+    assert [(failure.cell, failure.message[:4]) for failure in calculated.failures] == [(f"{other.title}!D1", "age:")]

@@ -58,3 +58,6 @@ def test_the_built_file_is_not_stale(name):
 def test_formulas_suit_excel_2016_and_are_not_volatile(name):
     texts = [formula.text for sheet in formulas(fresh(name).data).values() for formula in sheet.values()]
     assert [text for text in texts if re.search(rf"\b({VOLATILE}|{AFTER_2016})\(", text)] == []
+    # Excel offers to repair a file that passes either limit.
+    assert max(map(len, texts)) <= 8192
+    assert max(len(words) for text in texts for words in re.findall(r'"((?:[^"]|"")*)"', text)) <= 255

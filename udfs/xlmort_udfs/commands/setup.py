@@ -8,7 +8,7 @@ from xlmort_udfs.files import check_target
 from xlmort_udfs.hosts import installing
 
 _FORMS = {"excel": ".xlsm", "calc": ".ods", None: ".xlsx"}
-_MAIN_JOB = ("MORT_SAMPLE", "LC_FIT", "ANNUITY_PRICE", "ANNUITY_VAR", "ANNUITY_RISK", "MORT_FAN", "NNEG_PRICE")
+_MAIN_JOB = ("MORT_SAMPLE", "LC_FIT", "ANNUITY_PRICE", "ANNUITY_VAR", "ANNUITY_RISK", "NNEG_PRICE")
 
 
 def start(file: Path | None, show: bool, add_in: bool) -> int:

@@ -130,8 +130,8 @@ def _settings(book: Book) -> None:
     workings.value("Single_age", "Age at which payments start", SINGLE.start, WHOLE)
     workings.value("Published_age", "The age that stands for it, as published", PUBLISHED.start, WHOLE)
     workings.value("Single_ages", "Ages fitted, for my data", f'=First_age&"-{data.OPEN_AGE - 1}"')
-    first = "Published_age+(First_age-Single_age)/Group_years"
-    workings.value("Published_ages", "The ages that stand for them", f'=({first})&"-{data.STAND_INS[-1]}"')
+    youngest = "Published_age+(First_age-Single_age)/Group_years"
+    workings.value("Published_ages", "The ages that stand for them", f'=({youngest})&"-{data.STAND_INS[-1]}"')
     years = "INDEX(Deaths,1,0)"
     workings.value(
         "Fitted_years", "Years fitted, for my data", f'=MAX(First_year,MIN({years}))&"-"&MIN(Last_year,MAX({years}))'
