@@ -223,11 +223,13 @@ def test_relink_binds_a_colleagues_formulas(host, folder):
         sheet.write_column("A1", [f"={prefix}XLMORT_VERSION()" for prefix in prefixes])
         sheet.write("A5", "=ORG.XLMORT.FUNCTIONS.XLMORTVERSION()")
         sheet.write_array_formula("A6:A7", "{=_xludf.XLMORT_PAD(_xludf.XLMORT_VERSION(),2,1)}")
+        sheet.write_array_formula("B1:B2", "{=_xludf.XLMORT_PAD(" + "+".join("1" * 150) + ",2,1)}")  # over 255 letters
         sheet.protect()
     host.load(str(folder / "theirs.xlsx"))
     with mock.patch.object(com.Dispatch, "lacking", ("Formula2", "HasSpill")):  # as Excel 2016 does
-        assert host.press("relink") == ["Formulas bound to this machine's xlmort: 6."]
+        assert host.press("relink") == ["Formulas bound to this machine's xlmort: 7."]
     assert host.read(Area("S", 0, 0, 7)) == [[VERSION]] * 6 + [[None]]
+    assert host.read(Area("S", 0, 1)) == [[150]]
     assert host.set_protected("S", True)
 
 

@@ -1,6 +1,7 @@
 """What only the Calc host does."""
 
 import re
+import shutil
 import sys
 import time
 import zipfile
@@ -8,6 +9,8 @@ import zipfile
 import pytest
 import xlsxwriter
 
+from support.shared import hmd, shared
+from support.sheet import cells, formula
 from xlmort.base.errors import InputError
 from xlmort.version import VERSION
 from xlmort_udfs import registry
@@ -79,8 +82,9 @@ def test_a_file_is_found_beside_the_workbook(calc, folder):
 @pytest.mark.calc
 def test_a_workbook_that_is_open_elsewhere_is_still_calculated(calc, folder):
     (folder / ".~lock.busy.xlsx#").write_text(",someone,elsewhere,01.01.2026 09:00,file:///elsewhere;")
-    headless.recalculate(calc, workbook(folder / "busy.xlsx", "=XLMORT_VERSION()"))
-    assert calc.read(A1) == [[VERSION]]
+    (folder / "q.csv").write_text("age,q\n99,0.5\n100,1\n")
+    headless.recalculate(calc, workbook(folder / "busy.xlsx", '=ANNUITY_PRICE(MORT_READ("q.csv"),99,0.25)'))
+    assert calc.read(A1) == [[pytest.approx(0.4)]]
 
 
 @pytest.mark.calc
@@ -105,3 +109,32 @@ def test_the_menu_and_the_sheets_buttons_reach_the_add_in(calc, folder):
     calc.dispatch(next(url for url in on_sheet if url.endswith("freeze")))
     assert eventually(lambda: len(calc.sheets()) == 2)
     assert [VERSION, None] in calc.read(calc.used(calc.sheets()[1]))
+
+
+@pytest.mark.calc
+def test_words_from_model_get_compare_as_words(calc, folder):
+    fit = 'LC_FIT(MORT_SAMPLE("us male"),,,"60-69","2010-2019")'
+    formulas = [f'=MODEL_GET({fit},"converged")="{word}"' for word in ("yes", "no")]
+    headless.recalculate(calc, workbook(folder / "words.xlsx", *formulas, f'=SUM(INDEX(MODEL_GET({fit},"bx"),0,2))'))
+    assert calc.read(A1.part(0, 0, 3)) == [[1], [0], [pytest.approx(1)]]
+
+
+@pytest.mark.calc
+def test_england_and_wales_from_the_files_to_the_three_results(calc, folder):
+    names = ("Deaths", "Exposures")
+    for name in names:
+        shutil.copy(shared(f"data/hmd/GBRTENW/{name}_1x1.txt"), folder)
+    fit = 'LC_FIT(MORT_READ("Deaths_1x1.txt","Male"),MORT_READ("Exposures_1x1.txt","Male"),,"50-100","1961-2011")'
+    calls = {
+        "ANNUITY_PRICE": (65, 0.04),
+        "ANNUITY_VAR": (65, 0.04, 0.995),
+        "NNEG_PRICE": (70, 111000, 30000, 0.075, 0.0475, 0.02, 0.13),
+    }
+    with xlsxwriter.Workbook(folder / "ew.xlsx") as book:
+        sheet = book.add_worksheet("Sheet1")
+        sheet.write_array_formula("C1:G200", f"{{=XLMORT_PAD({fit},200,5)}}")
+        sheet.write_column("A1", [f"={name}(C1:G200,{','.join(map(str, rest))})" for name, rest in calls.items()])
+    headless.recalculate(calc, folder / "ew.xlsx")
+    block = formula("LC_FIT", *(cells(hmd("GBRTENW", name)) for name in names), None, "50-100", "1961-2011")
+    found = [value for (value,) in calc.read(A1.part(0, 0, 3))]
+    assert found == pytest.approx([formula(name, block, *rest) for name, rest in calls.items()], rel=1e-12)

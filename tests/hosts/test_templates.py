@@ -1,5 +1,8 @@
 """The built templates in the spreadsheets."""
 
+import shutil
+from pathlib import Path
+
 import openpyxl
 import pytest
 
@@ -24,8 +27,7 @@ def status(book):
 @pytest.mark.calc
 @pytest.mark.parametrize("name", templates.names())
 def test_a_template_recalculates_in_calc_to_its_stored_values(calc, name, folder):
-    copy = folder / f"{name}.xlsx"
-    copy.write_bytes(built(name).read_bytes())
+    copy = Path(shutil.copy(built(name), folder))
     headless.recalculate(calc, copy)
     stored = openpyxl.load_workbook(copy, data_only=True)
     compared, different = 0, []
@@ -46,14 +48,29 @@ def canada():
     return [str(shared(f"data/hmd/CAN/{name}_1x1.txt")) for name in ("Deaths", "Exposures")]
 
 
-@pytest.mark.parametrize("name", ["quickstart"])
-def test_the_checks_are_green_after_importing_canada(host, name, folder):
-    copy = folder / f"{name}.xlsx"
-    copy.write_bytes(built(name).read_bytes())
-    host.load(str(copy))
-    host.press("relink")
-    said = host.press("import", canada(), "Male", True)
+def import_canada(book, *answers):
+    said = book.press("import", canada(), *answers)
     assert not said[-1].endswith("Nothing was changed."), said
-    assert host.read(named(host, "Deaths"))[0][1] == 1921
-    assert all_errors(host) == []
-    assert status(host) == GREEN
+    assert all_errors(book) == []
+    assert status(book) == GREEN
+
+
+@pytest.mark.calc
+def test_apra_stress_is_green_in_calc_after_importing_canada(calc, folder):
+    headless.recalculate(calc, Path(shutil.copy(built("apra-stress"), folder)))
+    import_canada(calc, True)
+    assert calc.read(named(calc, "Basis")) == [["my data"]]
+    assert calc.read(named(calc, "Deaths_Female"))[1][:2] == [0, 11226.47]
+
+
+def test_the_quickstart_is_green_in_excel_after_importing_canada(excel):
+    excel.load(str(built("quickstart")))
+    import_canada(excel, "Male", True)
+    assert excel.read(named(excel, "Deaths"))[1][:2] == [0, 15076.73]
+
+
+@pytest.mark.calc
+def test_calc_takes_the_add_ins_functions_over_the_macros_of_an_xlsm(calc, folder):
+    templates.write("quickstart", folder / "macros.xlsm")
+    headless.recalculate(calc, folder / "macros.xlsm")
+    assert status(calc) == GREEN

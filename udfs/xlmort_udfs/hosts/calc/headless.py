@@ -85,10 +85,8 @@ def recalculate(calc: wire.Proxy, path: Path) -> None:
     """Load a workbook, bind its formulas and calculate them all. The file is not changed."""
     if not path.is_file():
         raise InputError("workbook", f"there is no file {path.name}", "Check its name and folder")
-    # Calc opens a locked or protected file read-only, and its formulas cannot then be bound.
-    locked = not os.access(path, os.W_OK) or path.with_name(f".~lock.{path.name}#").exists()
     try:
-        calc.load(str(path.resolve()), True, locked)
+        calc.load(str(path.resolve()))
     except wire.RemoteError:
         raise InputError("workbook", f"Calc cannot open {path.name}", "Check that it is a workbook") from None
     (said,) = calc.press("relink")

@@ -32,13 +32,20 @@ class Office:
         self._model: Any = None
         self.document: Document | None = None
 
-    def load(self, path: str | None, hidden: bool = True, as_copy: bool = False) -> None:
+    def load(self, path: str | None, hidden: bool = True) -> None:
         """Close what is open, and open `path` or a new workbook. Its macros do not run, nor do its links update."""
         for model in list(self._desktop.Components):
             model.close(True)
         url = uno.systemPathToFileUrl(path) if path else "private:factory/scalc"
-        settings = properties(Hidden=hidden, MacroExecutionMode=0, UpdateDocMode=0, AsTemplate=as_copy)
+        settings = properties(Hidden=hidden, MacroExecutionMode=0, UpdateDocMode=0)
         self._model = self._desktop.loadComponentFromURL(url, "_blank", 0, settings)
+        if self._model is None or self._model.isReadonly():
+            # A locked or protected file. A copy can be edited, and is given the file's address for MORT_READ.
+            if self._model is not None:
+                self._model.close(True)
+            self._model = self._desktop.loadComponentFromURL(url, "_blank", 0, settings + properties(AsTemplate=True))
+            if self._model is not None:
+                self._model.attachResource(url, ())
         if self._model is None or not hasattr(self._model, "Sheets"):
             raise ValueError("Calc cannot open it as a workbook")
         self.document = Document(self._context, self._model, self._links)
