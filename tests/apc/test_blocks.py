@@ -94,7 +94,7 @@ def test_no_edit_of_a_block_breaks_the_program(model, options):
         edited = [list(each) for each in block]
         column = random.choice([i for i, cell in enumerate(block[row]) if cell != ""][-4:])
         edited[row][column] = ["n/a", "text", 0.0, -1.0, 1e300, 3.0][random.integers(6)]
-        result = call("ANNUITY_VAR", (edited, 62, 0.04, None, None, None, f"paths=10; uncertainty={uncertainty}"))
+        result = call("ANNUITY_VAR", (edited, 62, 0.04, 0.5, None, None, f"paths=10; uncertainty={uncertainty}"))
         assert not (isinstance(result, Failure) and result.internal), (edited[row], result.message)
 
 

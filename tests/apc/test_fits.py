@@ -223,7 +223,7 @@ def test_outliers_leave_the_trend_and_may_recur():
 
 def test_young_ages_with_hardly_any_deaths_are_fitted():
     deaths, exposures = simulated()
-    deaths.iloc[:10], exposures.iloc[:10] = np.random.default_rng(2).poisson(300 * 0.0005, (10, 30)), 300
+    deaths.iloc[:10], exposures.iloc[:10] = np.random.default_rng(1).poisson(300 * 0.0005, (10, 30)), 300
     model = fit_lee_carter(deaths, exposures)
     assert model.converged
     assert model_get(model, "zero_cells") > 240

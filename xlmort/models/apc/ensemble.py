@@ -94,8 +94,8 @@ class Future:
             # The caller counts years of news from the end of the data, and the paths start before that.
             known, mirror = (None if years is None else years + gap for years in (draws.known, draws.mirror))
             draws = replace(draws, known=known, mirror=mirror)
-        self.indexes = ensemble.trends.indexes(count, draws, self.sets, with_error)
-        self.cohorts = self._cohort_effects(draws, with_error)
+        self.indexes = np.ascontiguousarray(ensemble.trends.indexes(count, draws, self.sets, with_error))
+        self.cohorts = np.ascontiguousarray(self._cohort_effects(draws, with_error))
 
     def _cohort_effects(self, draws: Draws | None, with_error: bool) -> Floats:
         """(cohorts, paths) from the oldest. One without an estimate is projected, or else read off its neighbours."""
@@ -136,7 +136,8 @@ class Future:
         if not projected.all():
             times, positions = np.unique(years[~projected].astype(np.float64), return_inverse=True)
             past = _interpolate(ensemble.parameters.by_year[self._chosen, known:], ensemble.years.middles, times)
-            indexes = np.concatenate([indexes, np.broadcast_to(past, (times.size, *indexes.shape[1:]))])
+            past = np.broadcast_to(past, (times.size, *indexes.shape[1:]))
+            indexes = np.ascontiguousarray(np.concatenate([indexes, past]))
             columns[~projected] = len(self.indexes) + positions
         levels, level_rows = self._by_age[0] if known else np.zeros((len(ensemble.ages), 1)), rows
         if known == 2 or self.jump_off == "observed":
