@@ -84,7 +84,7 @@ def _inputs(book: Book) -> None:
     book.input("Volatility", "Volatility of house prices", 0.13, PERCENT, "A year.", low=0.001, high=1)
     book.inputs.heading("Simulation")
     book.input("Paths", "Paths", 10_000, COUNT, low=1000, high=1_000_000)
-    book.input("Seed", "Seed", 1, WHOLE, "The same seed gives the same figures on every machine.", low=0, high=1e9)
+    book.input("Seed", "Seed", 1, WHOLE, "The same seed gives the same figures.", low=0, high=1e9)
 
 
 def _fit(book: Book) -> None:

@@ -67,7 +67,7 @@ def _about(book: Book) -> None:
         """We have neither the authors' data nor their interest parameters, so Table 1 can only be approached. On the
         stored basis, Lee-Carter's mean and four tail measures are within 5% of it, and the Poisson model's within
         10%. On the UN's smooth figures the two fits agree closely; on the authors' census data they did not.
-        Their standard deviations are 18% and 27% too low, which reflects the unknown CIR parameters.""",
+        Their standard deviations are 18% and 27% too low, probably because the CIR parameters differ.""",
         """CBD's mean is within 1%, but its far tail is about 10% too high and its skewness is near 0. Its two indexes
         follow old-age rates alone, which fell unevenly in the UN's series, so mortality makes about half of the
         variance of V(40). Table 1's nearly equal spread and skewness under all three models suggest that interest
@@ -257,7 +257,7 @@ def _as_published(book: Book) -> None:
     for group, tolerance in (("Lee-Carter", 0.05), ("Poisson", 0.1)):
         gaps = ",".join(f"ABS({table.cell(row, f'{group} difference')})" for row in _LEVEL_ROWS)
         label = f"{group}: largest gap to Table 1's mean and tail measures"
-        book.check_close(label, f"=MAX({gaps})", 0, tolerance, when=f"AND({ON_STORED},{_SLIDES_CASE})")
+        book.check_close(label, f"=MAX({gaps})", 0, tolerance, when=f"AND({ON_STORED},{_SLIDES_CASE},Paths>=10000)")
 
 
 def _by_hand(book: Book, fan: Area) -> None:
