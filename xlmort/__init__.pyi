@@ -68,6 +68,14 @@ from .risk.stresses import equivalent_shock as equivalent_shock
 from .risk.stresses import q_duration as q_duration
 from .risk.stresses import stress_by_age as stress_by_age
 from .series.outliers import find_outliers as find_outliers
+from .series.trends.autoregression import vector_autoregression as vector_autoregression
+from .series.trends.cointegration import error_correction as error_correction
+from .series.trends.cointegration import johansen as johansen
+from .series.trends.components import common_factors as common_factors
+from .series.trends.components import principal_components as principal_components
+from .series.trends.rates import improvement_rates as improvement_rates
+from .series.trends.rates import standardise as standardise
+from .series.trends.unit_roots import unit_root as unit_root
 from .tables.psplines import fit_pspline as fit_pspline
 from .tables.published_scales import scale_table as scale_table
 from .tables.relativities import fit_duration as fit_duration
