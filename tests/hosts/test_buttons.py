@@ -14,6 +14,7 @@ from xlmort.version import VERSION
 from xlmort_udfs import templates
 from xlmort_udfs.buttons import menu, press
 from xlmort_udfs.buttons.book import Area, Formula
+from xlmort_udfs.hosts.excel.workbook import ExcelBook
 
 DEATHS, EXPOSURES, TABLE = Area("Data", 1, 0, 6, 5), Area("Data", 9, 0, 6, 5), Area("Data", 17, 0, 6, 3)
 BASIS, AGE, PRICE = Area("Inputs", 0, 1), Area("Inputs", 2, 1), Area("Results", 0, 1)
@@ -223,14 +224,21 @@ def test_relink_binds_a_colleagues_formulas(host, folder):
         sheet.write_column("A1", [f"={prefix}XLMORT_VERSION()" for prefix in prefixes])
         sheet.write("A5", "=ORG.XLMORT.FUNCTIONS.XLMORTVERSION()")
         sheet.write_array_formula("A6:A7", "{=_xludf.XLMORT_PAD(_xludf.XLMORT_VERSION(),2,1)}")
-        sheet.write_array_formula("B1:B2", "{=_xludf.XLMORT_PAD(" + "+".join("1" * 150) + ",2,1)}")  # over 255 letters
         sheet.protect()
     host.load(str(folder / "theirs.xlsx"))
     with mock.patch.object(com.Dispatch, "lacking", ("Formula2", "HasSpill")):  # as Excel 2016 does
-        assert host.press("relink") == ["Formulas bound to this machine's xlmort: 7."]
+        assert host.press("relink") == ["Formulas bound to this machine's xlmort: 6."]
     assert host.read(Area("S", 0, 0, 7)) == [[VERSION]] * 6 + [[None]]
-    assert host.read(Area("S", 0, 1)) == [[150]]
     assert host.set_protected("S", True)
+
+
+def test_excel_respells_a_long_array_formula_in_place():
+    """FormulaArray refuses over 255 characters. The stand-in cannot replace in an array, so this checks the request."""
+    application, arguments = mock.Mock(), "(" + "+".join("1" * 150) + ",2,1)"
+    cells = application.ActiveWorkbook.Worksheets().Range()
+    cells.Formula = r"='C:\ZOE~1\xlmort.xlam'!XLMORT_PAD" + arguments
+    ExcelBook(application).enter(Formula(PRICE, f"=XLMORT_PAD{arguments}", True))
+    cells.Replace.assert_called_once_with(r"'C:\ZOE~~1\xlmort.xlam'!XLMORT_PAD(", "XLMORT_PAD(", 2)
 
 
 def test_why_follows_an_error_to_its_cause(book):
