@@ -8,11 +8,12 @@ from scipy import stats
 
 from support.bases import sult, us_block, us_model
 from support.sheet import formula, refusal
-from xlmort.base.draws import Sampling, each_path
+from xlmort.base.draws import Sampling, each_batch
 from xlmort.data.labelled import Axis
 from xlmort.markets.cir import cir_model
 from xlmort.risk.annuity_risk import annuity_risk, annuity_var
 from xlmort.risk.measures import summarise
+from xlmort.risk.views import HORIZON_BATCH
 from xlmort.tables.mortality import Mortality, Surface
 
 
@@ -105,7 +106,9 @@ def test_the_horizon_value_agrees_with_nested_simulation():
     def value(state, future):
         return float(np.mean(np.exp(-np.cumsum(Wild.force(ages, state + future), axis=-1)) @ discounts))
 
-    states = each_path(lambda draws: Wild.volatility * draws.shocks("k", 10).sum(axis=0), Sampling())
+    states = Wild.volatility * np.hstack(
+        each_batch(lambda draws: draws.shocks("k", 10), Sampling(), HORIZON_BATCH)
+    ).sum(0)
     for level in (0.05, 0.5, 0.95):  # the value falls as the state rises, so its quantiles are the state's
         state = np.quantile(states, 1 - level)
         nested, uncorrected = value(state, np.vstack([noise, -noise])), value(state, 0)

@@ -13,6 +13,7 @@ import numpy as np
 from xlmort.base.arrays import Floats
 from xlmort.base.kernels import in_parallel
 from xlmort.base.options import Options, whole
+from xlmort.base.vector_normals import standard_normals
 
 # Paths are simulated this many at a time, which bounds memory and keeps the work in the processor's cache.
 # The size is part of every simulated result.
@@ -48,7 +49,7 @@ class Draws:
 
     def normal(self, stream: str, *shape: int) -> Floats:
         """Standard normals of shape (*shape, paths). A longer first axis extends a shorter one."""
-        own = self.generator(stream).standard_normal((*shape, self.paths))
+        own = standard_normals(self.generator(stream), math.prod(shape), self.paths).reshape(*shape, self.paths)
         if not self.correlation:
             return own
         common = Draws(self.seed, self.first, self.paths).normal(stream, *shape)
@@ -74,10 +75,10 @@ class Draws:
         return replace(self, population=population, correlation=correlation)
 
 
-def each_batch(task: Callable[[Draws], R], sampling: Sampling) -> list[R]:
+def each_batch(task: Callable[[Draws], R], sampling: Sampling, size: int = BATCH) -> list[R]:
     """`task` of every batch of paths, on all cores, in order."""
-    starts = range(0, sampling.paths, BATCH)
-    return in_parallel(task, [Draws(sampling.seed, first, min(BATCH, sampling.paths - first)) for first in starts])
+    starts = range(0, sampling.paths, size)
+    return in_parallel(task, [Draws(sampling.seed, first, min(size, sampling.paths - first)) for first in starts])
 
 
 def each_path(task: Callable[[Draws], Floats], sampling: Sampling) -> Floats:

@@ -1,4 +1,4 @@
-"""Standard normals inside a kernel, for simulations that would otherwise spend most of their time drawing them."""
+"""Standard normals by vector instructions: simulations would otherwise spend most of their time drawing them."""
 
 import math
 
@@ -29,3 +29,17 @@ def fill_normals(bits: NDArray[np.uint64], out: Floats) -> None:
         )
         sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
         out[i], second[i] = radius * (1 - 2 * sine * sine), radius * 2 * sine * cosine
+
+
+@kernel
+def _fill_rows(bits: NDArray[np.uint64], out: Floats) -> None:
+    for row in range(len(out)):
+        fill_normals(bits[row], out[row])
+
+
+def standard_normals(generator: np.random.Generator, rows: int, columns: int) -> Floats:
+    """More rows extend fewer."""
+    words = (columns + 1) // 2
+    out = np.empty((rows, 2 * words))
+    _fill_rows(generator.bit_generator.random_raw(rows * words).reshape(rows, words), out)
+    return np.ascontiguousarray(out[:, :columns])

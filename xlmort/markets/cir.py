@@ -9,10 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from xlmort.base import vector_math
 from xlmort.base.arrays import Floats
 from xlmort.base.draws import Draws, Sampling, each_path
 from xlmort.base.errors import InputError
 from xlmort.base.frame import Frame
+from xlmort.base.kernels import kernel
 from xlmort.base.options import whole
 from xlmort.base.stored import Convergence, Record, Stored, as_stored
 from xlmort.base.values import read_number, read_whole
@@ -44,7 +46,7 @@ class Cir(Interest, Stored):
         decayed = -np.expm1(-gamma * times) / (2 * gamma)
         curved = -np.log1p(-gap * decayed) / gap if gap else decayed
         level = 4 * self.speed * self.mean / (gamma + self.speed) * (curved - times / 2)
-        return np.exp(level[:, None] - np.outer(2 * decayed / (1 - gap * decayed), rates))
+        return _exponential_affine(level, 2 * decayed / (1 - gap * decayed), rates)
 
     def transition(self, step: float | Floats) -> tuple[Any, Any, float]:
         """r after `step` is scale × a non-central χ², with non-centrality r × decay / scale: (decay, scale, df)."""
@@ -89,6 +91,16 @@ class Cir(Interest, Stored):
         given = cir_model(*map(record.number, _PARAMETERS))
         fit = {name: value for name, value in record.summary.items() if name not in (*_PARAMETERS, "feller")}
         return cls(given.rate, given.speed, given.mean, given.volatility, record.flag("converged"), fit)
+
+
+@kernel
+def _exponential_affine(levels: Floats, slopes: Floats, rates: Floats) -> Floats:
+    prices = np.empty((levels.size, rates.size))
+    for time in range(levels.size):
+        level, slope = levels[time], slopes[time]
+        for path in range(rates.size):
+            prices[time, path] = vector_math.exp(level - slope * rates[path])
+    return prices
 
 
 def cir_model(rate: float, speed: float, mean: float, volatility: float) -> Cir:

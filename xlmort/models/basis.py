@@ -120,6 +120,8 @@ class Basis:
         # With no cell of its own to ask for, one is asked for anyway, to learn the number of paths.
         asked = (ages[own], years[own]) if own.any() else (np.array([self._last_own]), years[:1])
         rates = surface.rates(*asked)
+        if own.all():
+            return rates if surface.kind == "q" else q_from_m(rates, conversion)
         q = np.ones((ages.size, rates.shape[1]))
         if own.any():
             q[own] = rates if surface.kind == "q" else q_from_m(rates, conversion)

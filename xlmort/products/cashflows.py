@@ -41,4 +41,4 @@ def present_value(flows: Flows, discounts: Floats, chances: Floats) -> Floats:
     # einsum, not BLAS, whose sums change with its own threads.
     if discounts.shape[1] == 1:
         return np.einsum("t,tp->p", flows.amounts * discounts[:, 0], chances)
-    return np.einsum("t,tp->p", flows.amounts, discounts * chances)
+    return np.einsum("t,tp,tp->p", flows.amounts, discounts, chances)

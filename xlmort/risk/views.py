@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlmort.base.arrays import Floats
+from xlmort.base.arrays import Floats, Ints
 from xlmort.base.draws import BATCH, Draws, each_batch
 from xlmort.base.errors import InputError
 from xlmort.base.options import whole, word
@@ -18,6 +18,7 @@ from xlmort.risk.convexity import Convexity
 from xlmort.risk.lifetimes import surviving_shares
 from xlmort.tables.mortality import Simulation
 
+HORIZON_BATCH = 5000  # a path is little work in this view, so a batch needs more of them to outweigh its set-up
 _MAX_VALUES = 50_000_000
 _MAX_WORK = 2e10  # flows × paths: some minutes
 
@@ -42,6 +43,11 @@ class Outcomes:
     failed: int
 
 
+def _places(times: Floats, wanted: Floats) -> slice | Ints:
+    """Where `wanted` stand in `times`: as a slice, which copies nothing, if they are its start."""
+    return slice(wanted.size) if np.array_equal(times[: wanted.size], wanted) else np.searchsorted(times, wanted)
+
+
 class SimulatedAnnuity:
     """One simulation for every age."""
 
@@ -60,7 +66,7 @@ class SimulatedAnnuity:
         self._simulate = annuity.bases.simulator(years, one_year=options.view == "one-year")
         self._pilot = Draws(options.seed, 0, BATCH)
         self._times = np.unique(np.concatenate([flows.paid for flows in self.flows]))
-        self._places = [np.searchsorted(self._times, flows.paid) for flows in self.flows]
+        self._places = [_places(self._times, flows.paid) for flows in self.flows]
         self._convexity = self._measure_convexity() if self.horizon and annuity.bases.is_random else None
 
     def _read_horizon(self) -> int:
@@ -147,16 +153,17 @@ class SimulatedAnnuity:
             values = np.empty((4 if split else 1, count, draws.paths))
             for i, (flows, places) in enumerate(zip(self.flows, self._places, strict=True)):
                 chances = self._expected_chances(scenarios, i)
-                values[:, i] = present_value(flows, discounts[places], chances)
+                own = discounts[places]
+                values[:, i] = present_value(flows, own, chances)
                 if self.options.lives:
-                    values[0, i] = present_value(flows, discounts[places], self._drawn_chances(scenarios, i, draws))
+                    values[0, i] = present_value(flows, own, self._drawn_chances(scenarios, i, draws))
                 if split:
                     values[1, i] = values[0, i] - values[1, i]
                     values[2, i] = present_value(flows, mean_discounts[places], chances)
-                    values[3, i] = present_value(flows, discounts[places], mean_chances[i])
+                    values[3, i] = present_value(flows, own, mean_chances[i])
             return values, scenarios.failed
 
-        batches = each_batch(batch, self.options)
+        batches = each_batch(batch, self.options, HORIZON_BATCH if self.horizon else BATCH)
         values = np.concatenate([values for values, _ in batches], axis=-1)
         if not np.isfinite(values).all():
             raise InputError("model", "some paths give no finite value", "Check its parameters and the interest")
