@@ -131,7 +131,9 @@ def _fans(book: Book) -> None:
         if measure == "q":
             fan_chart(book.results, "Projected death rate at the annuitant's age", "Year", "q", fan, 0, "0.0%")
         else:
-            fan_chart(book.results, "Survival of the annuitant's cohort", "Age", "Share alive", fan, 1, "0%")
+            fan_chart(
+                book.results, "Survival of the annuitant's cohort", "Age", "Share alive", fan, 1, "0%", y_limits=(0, 1)
+            )
     histogram = f"ANNUITY_HISTOGRAM(Fit,Age,Interest,25,,,{_SIMULATION})"
     bins = workings.block(None, "Distribution of the annuity's value", histogram, 26, 5)
     book.results.chart(
@@ -140,7 +142,7 @@ def _fans(book: Book) -> None:
         "Share of paths",
         [Series("Paths", bins.column(0), bins.column(1))],
         kind="column",
-        x_format="0.0",
+        x_format="0.00",
         y_format="0%",
     )
     shares = [
