@@ -34,7 +34,7 @@ def calculated(changes):
     [
         ("Lee-Carter", 0.05, MEAN_AND_TAILS),
         ("Poisson", 0.10, MEAN_AND_TAILS),
-        ("CBD", 0.10, MEAN_AND_TAILS[:-1]),  # its shortfall at 99.5% is 10.2% high: About says why
+        ("CBD", 0.10, MEAN_AND_TAILS[:-1]),  # its shortfall at 99.5% converges to 10.2% high: About says why
     ],
 )
 def test_table_1(built, model, tolerance, measures):
