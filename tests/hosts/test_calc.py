@@ -65,7 +65,10 @@ def test_every_function_is_bound(calc, folder):
 
 @pytest.mark.calc
 def test_a_workbook_is_bound_when_it_is_opened(calc, folder):
-    calc.load(str(workbook(folder / "plain.xlsx", "=XLMORT_VERSION()")), False)
+    with xlsxwriter.Workbook(folder / "plain.xlsx") as book:
+        # With a stored value, a Calc that binds the name itself would not calculate it.
+        book.add_worksheet("Sheet1").write_formula("A1", "=XLMORT_VERSION()", None, "")
+    calc.load(str(folder / "plain.xlsx"), False)
     assert eventually(lambda: calc.read(A1) == [[VERSION]])
 
 
