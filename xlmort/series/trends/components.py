@@ -21,7 +21,7 @@ from xlmort.tables.rates import Conversion
 
 _SUBJECTS = {"levels": "log rates", "period": "yearly changes", "cohort": "changes along cohorts"}
 _BAND = "Pool ages into bands of this width; age 0 stays alone."
-_LEAST_UNIQUENESS = 0.005  # as R's factanal has it; without a floor the likelihood often peaks at 0
+_LEAST_UNIQUENESS = 1e-6  # R's 0.005 is above that of many log rates, and would make every test reject
 _MOST_VARIABLES, _MOST_FACTORS = 60, 15
 
 
