@@ -224,7 +224,7 @@ ENTITIES = '<?xml version="1.0"?><!DOCTYPE XTbML [<!ENTITY a "aaaa"><!ENTITY b "
         (workbook(A={"A1": 1, "XFD1048576": 2}), "the limit is 5,000,000"),
         (workbook(A=[["Read me"]], B=[["And me"]]), "no sheet holds a table"),
         ("term,spot\n1,\n2,0.01\n", "row 2 has no rate"),
-        ("term,spot\nyears,%\n1,0.5\n2,0.6\n", "months or per cent"),
+        ("term,spot\nyears,%\n1,0.5\n2,0.6\n", "0.6% or 60%"),
         ("age,q\n60,0,01\n61,0,02\n", "no heading"),
         ('age,q\n60,0.01\n"61,0.02\n62,0.03\n', "never closed"),
     ],

@@ -217,7 +217,7 @@ def test_spans(source):
     assert as_span(source, "ages") == (60, 89)
 
 
-@pytest.mark.parametrize("source", ["89-60", [89, 60], -29, 45295, "old", [1, 2, 3], 60.5, [[1, 2], [3]]])
+@pytest.mark.parametrize("source", ["89-60", [89, 60], -29, 45295, "old", [1, 2, 4], 60.5, [[1, 2], [3]]])
 def test_bad_spans(source):
     with pytest.raises(InputError, match="ages"):
         as_span(source, "ages")

@@ -245,7 +245,7 @@ def test_temporary_plus_deferred_is_whole_life(age, years, interest, method):
 )
 def test_insurance_is_one_at_no_interest(rates, part, method, fractional):
     options = f"{method}; fractional={fractional}; closure=none"
-    assert insurance(50 + part, options, mortality=table(50, rates), interest=0) == approx(1, abs=1e-11)
+    assert insurance(70 + part, options, mortality=table(70, rates), interest=0) == approx(1, abs=1e-11)
 
 
 @pytest.mark.parametrize(

@@ -155,6 +155,7 @@ def test_dates_of_birth_give_exact_ages():
         lambda book, path: book.to_csv(path, quoting=1, encoding="utf-8-sig"),
         lambda book, path: book.to_csv(path, compression="gzip"),
         lambda book, path: path.write_text(f"Our annuitants\n\n{book.to_csv()}\n\n"),
+        lambda book, path: path.write_text(book.to_csv().replace("\nSIM0000002", "\n   \nSIM0000002")),
         lambda book, path: book.to_excel(path, startrow=2),
     ],
 )

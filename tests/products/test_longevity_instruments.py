@@ -53,3 +53,7 @@ def test_a_fair_swap_is_worth_nothing_and_is_a_strip_of_forwards():
 
 def test_one_price_of_risk_at_a_time():
     assert "Give one" in refusal("S_FORWARD", us_block(), 65, 10, "wang=0.3; sharpe=0.2")
+
+
+def test_a_forward_on_survival_cannot_pass_one():
+    assert "fixed survival of 1." in refusal("S_FORWARD", us_block(), 45, 10, "spread=1%; paths=100")

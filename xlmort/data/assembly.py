@@ -74,6 +74,9 @@ def read_cells(cells: Cells, request: Request) -> Reading:
     if layout.form == "select and ultimate":
         places["year"], axes["year"] = np.arange(values.shape[1])[None, :], Axis.span(1, values.shape[1])
     grid = _placed(values, axes, places, layout, request)
+    if series.per_cent and _holds_per_cent(grid, axes["age"], series, request):
+        grid = grid / 100
+        notes.append("Values are divided by 100, as their heading asks")
     found: Labelled
     if layout.form == "select and ultimate":
         found = _select_table(axes["age"], grid, request.argument)
@@ -82,6 +85,19 @@ def read_cells(cells: Cells, request: Request) -> Reading:
     else:
         found = Table(axes["age"], grid[:, 0], series.kind)
     return Reading(found, layout.form, (*layout.notes, *notes))
+
+
+def _holds_per_cent(grid: Floats, ages: Axis, series: Series, request: Request) -> bool:
+    """A cell shown as 1% holds 0.01, so a heading with % rescales only numbers that cannot be fractions."""
+    if (series.kind or request.want) not in ("q", "m"):
+        return False  # a ratio shown as 200% holds 2
+    if (grid[ages.starts < 95] > 1).any():
+        return True
+    young = grid[(ages.starts >= 5) & (ages.starts < 50)]
+    if series.kind and 2 * np.count_nonzero(young > 0.02) > np.count_nonzero(young > 0):
+        cause = "the heading says per cent, and the rates could be that or fractions"
+        raise InputError(request.argument, cause, "Give fractions, such as 0.005, under a heading without %")
+    return False
 
 
 def _data_rows(

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from xlmort.base.errors import InputError, shown
+from xlmort.data.labels import read_label
 from xlmort.data.layout import Layout, Series
-from xlmort.data.vocabulary import kind_of, sex_of, words
+from xlmort.data.vocabulary import is_aside, is_sex_heading, kind_of, sex_of, words
 
 # What will do, in order, when a caller wants a kind.
 _PREFERENCES = {
@@ -105,14 +106,31 @@ def _by_key(layout: Layout, term: str, settled: set[int]) -> Layout | None:
             continue
         values = key_values(layout, column)
         matches = [value for value in values if words(as_text(value)) == asked]
-        if sex and is_sex_key(values):
+        if sex and (is_sex_key(values) or is_sex_heading(layout.keys.get(column))):
             matches = [value for value in values if sex_of(value, coded=True) == sex]
+            _refuse_stray_sex(layout, column, matches)
         if matches:
             settled.add(column)
             narrowed = _with_rows(layout, column, matches)
             dated = column != layout.year_column or layout.series[0].age_column is None
             return narrowed if dated else replace(narrowed, year_column=None)
     return None
+
+
+def _refuse_stray_sex(layout: Layout, column: int, chosen: list[Any]) -> None:
+    """A row whose sex is mistyped or blank, and whose age and year the chosen sex lacks, would leave a silent gap."""
+    body, down = layout.body, [j for j in (layout.series[0].age_column, layout.year_column) if j is not None]
+    sexes = body.values[:, column].tolist()
+    strays = {sex for sex in set(sexes) if not sex_of(sex, coded=True) and not is_aside(sex)}
+    if not (chosen and strays):
+        return
+    labels = list(map(tuple, body.values[:, down].tolist()))
+    held = {label for label, sex in zip(labels, sexes, strict=True) if sex in chosen}
+    for i, (label, sex) in enumerate(zip(labels, sexes, strict=True)):
+        lost = sex in strays and label not in held and all(map(read_label, label))
+        if lost and not any(map(is_aside, body.values[i])):
+            cause = f"the sex in row {body.rows[i]} is {shown(sex)}"
+            raise InputError("path", cause, "Write Male or Female in every row")
 
 
 def is_sex_key(values: list[Any]) -> bool:

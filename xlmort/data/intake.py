@@ -130,7 +130,7 @@ def _label(cell: Any, argument: str) -> Label:
 
 
 def as_span(source: Any, argument: str) -> tuple[int, int] | None:
-    """`ages` or `years`: "60-89", two numbers, or one. None if blank. "60+" runs to the greatest age allowed."""
+    """`ages` or `years`: "60-89", its ends, all its members, or one number. None if blank. "60+" has no end."""
     if is_blank(source):
         return None
     if isinstance(source, range) and source.step == 1 and source:
@@ -139,6 +139,8 @@ def as_span(source: Any, argument: str) -> tuple[int, int] | None:
         source = source.replace(":", "-").replace(",", ";").split(";")
     cure = 'Write "60-89" or "1961-2011" in quotes, or give two numbers'
     ends = [end for end in np.ravel(np.array(source, dtype=object)).tolist() if not is_blank(end)]
+    if len(ends) > 2 and all(isinstance(end, Real) for end in ends) and (np.diff(ends) == 1).all():
+        ends = [ends[0], ends[-1]]
     if len(ends) not in (1, 2):
         raise InputError(argument, f"this has {len(ends)} values", cure)
     labels = [read_label(float(end) if isinstance(end, Real) else str(end).strip()) for end in ends]

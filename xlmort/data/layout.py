@@ -12,7 +12,7 @@ from xlmort.data.cells import HEAD, Cells
 from xlmort.data.exports import ordinary
 from xlmort.data.labels import Label, is_date, read_label, role_of, unreadable
 from xlmort.data.numerals import is_number, is_value
-from xlmort.data.vocabulary import heading_role, is_aside, is_sex_heading, kind_of, scale_of, sex_of
+from xlmort.data.vocabulary import heading_role, is_aside, is_per_cent, is_sex_heading, kind_of, scale_of, sex_of
 
 _SELECT_ALL = "Select the values with their ages and, for a grid, their years"
 
@@ -28,6 +28,7 @@ class Series:
     columns: tuple[int, ...]
     age_column: int | None
     across: tuple[Label, ...] = ()
+    per_cent: bool = False
 
     @property
     def name(self) -> str:
@@ -202,7 +203,7 @@ def _grid(body: Cells, header: list[Any], column: int, role: str, argument: str)
     corner = header[column]
     series = Series(
         (), kind_of(corner), sex_of(corner), scale_of(corner), tuple(across), column if role == "age" else None,
-        tuple(across.values()),
+        tuple(across.values()), is_per_cent(corner),
     )  # fmt: skip
     form = "ages down and years across" if role == "age" else "years down and ages across"
     year_column = None if role == "age" else column
@@ -232,6 +233,8 @@ def _columns(body: Cells, header: list[Any], above: list[list[Any]], column: int
         if role != "age" or roles[column] or role_of(header[column]):
             cure = 'Include the header, and head the ages "Age"' if any(header) else "Include the header row"
             raise InputError(argument, "no column is headed as ages", cure)
+        if len(header) > 2 and any(_numbers_rows(body, j) for j in range(column + 1, len(header))):
+            raise InputError(argument, "two columns could be the ages", 'Head one "Age", or leave out the other')
         ages = [column]
     year_column = min(years, key=lambda j: roles[j] == "cohort", default=None)
     coded = {"m", "f"} <= {str(cell).lower() for cell in header}
@@ -261,6 +264,13 @@ def _columns(body: Cells, header: list[Any], above: list[list[Any]], column: int
     return Layout(form, body, series, year_column, keys, year_column is not None and roles[year_column] == "cohort")
 
 
+def _numbers_rows(body: Cells, column: int) -> bool:
+    """Whether a column goes up by one in each row, as ages do."""
+    labels = [read_label(cell) for cell in body.values[:10, column]]
+    starts = [label.start for label in labels if label and label.role == "age"]
+    return len(starts) == len(labels) > 4 and bool((np.diff(starts) == 1).all())
+
+
 def _names_values(heading: object, body: Cells, column: int) -> bool:
     """A column headed as deaths or rates holds values even if most of them are mistyped."""
     return kind_of(heading) is not None and any(map(is_number, body.values[:HEAD, column]))
@@ -282,7 +292,7 @@ def _series(column: int, age_column: int, header: list[Any], above: list[list[An
     short = [name for i, name in enumerate(names) if (i == 0 or len(name) <= 30) and not (coded and len(name) == 1)]
     kind = next(filter(None, map(kind_of, short)), None)
     scale = next((scale for scale in map(scale_of, short) if scale != 1), 1.0)
-    return Series(tuple(reversed(names)), kind, sex, scale, (column,), age_column)
+    return Series(tuple(reversed(names)), kind, sex, scale, (column,), age_column, (), any(map(is_per_cent, short)))
 
 
 def _with_titles(layout: Layout, titles: list[str], argument: str) -> Layout:

@@ -12,6 +12,7 @@ from xlmort.base.frame import Frame
 from xlmort.data.cells import Cells
 from xlmort.data.choice import Request, listing
 from xlmort.data.numerals import is_number, read_numbers
+from xlmort.data.quotes import tidy_curve
 from xlmort.data.vocabulary import heading_role, words
 
 _QUARTER = re.compile(r"q([1-4])[ /-]?(\d{4})|(\d{4})[ /-]?q([1-4])", re.IGNORECASE)
@@ -74,14 +75,9 @@ def _whole(values: Floats, cells: Cells, name: str) -> Floats:
 def _curve(cells: Cells, header: Any, column: str) -> Frame:
     names = {j: str(name) for j, name in enumerate(header) if j and name and any(map(is_number, cells.values[:20, j]))}
     chosen = _chosen(names, column)
-    if "months" in words(header[0]) or "%" in str(header[chosen]):
-        raise InputError(
-            "path", "this curve is in months or per cent", "Set layout=columns, then convert it to years and fractions"
-        )
     body = _between(cells, list(map(is_number, cells.values[:, 0])))
-    return Frame(
-        {"term": _whole(_numbers(body, 0), body, "term"), "spot": _whole(_numbers(body, chosen), body, "rate")}
-    )
+    terms, quotes = _whole(_numbers(body, 0), body, "term"), _whole(_numbers(body, chosen), body, "rate")
+    return tidy_curve(terms.tolist(), quotes.tolist(), (str(header[0]), names[chosen]), "path")
 
 
 def _quarter(cell: object) -> str | None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,11 +20,13 @@ from xlmort.base.options import Options, text, word
 from xlmort.base.values import plain
 from xlmort.data import containers
 from xlmort.data.cells import Cells, as_cells, is_pandas
-from xlmort.data.dates import read_date
+from xlmort.data.dates import date_order, read_date
 from xlmort.data.numerals import decimal_mark, read_numbers
 
 MAX_BYTES = 500_000_000  # some ten million policies
 _HEAD = 200  # rows that may stand above the header, and that show the decimal mark
+_CURRENCY = re.compile("[£$€¥₺₹]")
+_TOTAL = re.compile(r"\0 *(?:(?:[^\0]{1,40} |sub-?)?totals?|averages?)(?: ?[/&:][^\0]{0,40})? *(?=\0)")
 
 IsHeading = Callable[[str], bool]
 
@@ -31,6 +34,11 @@ IsHeading = Callable[[str], bool]
 class RecordOptions(Options):
     sheet = text("The sheet to read, in a workbook of several.")
     decimal = word("auto", "point", "comma", help="The decimal mark, where numbers such as 1,234 leave it in doubt.")
+    date_order = word("auto", "dmy", "mdy", help="Day or month first, where 03/04/1955 leaves it in doubt.")
+
+    @property
+    def order(self) -> str | None:
+        return None if self.date_order == "auto" else self.date_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +67,21 @@ class Records:
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         return np.array([places[cell] for cell in cells])[codes], list(places)
 
-    def numbers(self, name: str) -> Floats:
-        """NaN where blank."""
+    def numbers(self, name: str, words: Mapping[str, float] | None = None) -> Floats:
+        """NaN where blank. `words` may stand for numbers, and one currency's sign may go with them."""
         column = self.columns[name]
         if column.dtype.kind in "iuf":
             return column.astype(np.float64)
         codes, found = self.categories(name)
-        cells = [float(cell) if type(cell) in (int, float) else cell and str(cell) for cell in found]
+        cells = [float(cell) if type(cell) in (int, float) else None if cell is None else str(cell) for cell in found]
+        if words:
+            cells = [words.get(plain(cell), cell) if isinstance(cell, str) else cell for cell in cells]
+        signs = sorted(set(_CURRENCY.findall("".join(cell for cell in cells if isinstance(cell, str)))))
+        if len(signs) > 1:
+            cause = f"{shown(name)} is in both {signs[0]} and {signs[1]}"
+            raise InputError(self.argument, cause, "Convert it to one currency")
+        if signs:
+            cells = [_CURRENCY.sub("", cell).strip() or cell if isinstance(cell, str) else cell for cell in cells]
 
         def place(index: int) -> str:
             return f"row {self.rows[np.argmax(codes == index)]} of {shown(name)}"
@@ -80,12 +96,21 @@ class Records:
     def cells_at(self, row: int) -> list[Any]:
         return [column[row] for column in self.columns.values()]
 
-    def dates(self, name: str) -> NDArray[np.datetime64]:
+    def first_total(self, name: str) -> int | None:
+        """The place of the first row that this column calls a total or an average."""
+        if self.columns[name].dtype != object:
+            return None
+        text = "\0".join(["", *map(str, self.columns[name].tolist()), ""]).lower()
+        found = _TOTAL.search(text) if "total" in text or "average" in text else None
+        return text.count("\0", 0, found.start()) if found else None
+
+    def dates(self, name: str, order: str | None = None) -> NDArray[np.datetime64]:
         """NaT where blank."""
         codes, found = self.categories(name)
         rows = self.rows[np.unique(codes, return_index=True)[1]].tolist()
+        order = date_order(found, self.argument, order)
         dates = [
-            None if cell is None else read_date(cell, f"{self.argument} (row {row})")
+            None if cell is None else read_date(cell, f"{self.argument} (row {row})", order)
             for cell, row in zip(found, rows, strict=True)
         ]
         return np.array(dates, dtype="M8[D]")[codes]
@@ -178,6 +203,7 @@ def _from_text(content: str, argument: str, is_key: IsHeading, mark: str | None)
             names=range(len(header)),
             dtype=dict.fromkeys(padded, object),
             decimal=mark if mark != separator else ".",
+            skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,

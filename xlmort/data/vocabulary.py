@@ -2,7 +2,8 @@
 
 import re
 
-_AGE = {"age", "ages", "agegroup", "agegrp", "agegrpstart", "ageband", "alter", "âge", "edad", "yaş", "yas"}
+_AGE = {"age", "ages", "agegroup", "agegrp", "agegrpstart", "ageband"}
+_AGE |= {"alter", "âge", "edad", "età", "idade", "leeftijd", "ålder", "alder", "wiek", "yaş", "yas"}
 _YEAR = {"year", "years", "yr", "period", "time", "jahr", "année", "annee", "año", "yıl", "yil"}
 _COHORT = {"cohort", "cohorts", "byear", "birthyear", "yob", "birth", "born"}
 _TERM = {"term", "terms", "maturity", "tenor", "duration"}
@@ -39,6 +40,7 @@ _PATTERNS = [(kind, re.compile(rf"\b(?:{pattern})\b")) for kind, pattern in _KIN
 _BY_CASE = {"L": "L", "Lx": "L", "nLx": "L", "T": "T", "Tx": "T", "D": "deaths", "Dx": "deaths"}
 _LETTERS = {"q", "m", "l", "e", "d", "p"}
 _PER = re.compile(r"(?:per|[x×*])\s*(10{1,2}[,. ]?000|1[,. ]?000|mille|thousand)(?!\d)|^(1,?000)\s*\*?\s*[qm]|(‰)")
+_PER_CENT = re.compile(r"(?<!\d)(?<!\d[ _])(?:%|per[ _]?cent(?!ile)|pct)")
 _THOUSANDS = re.compile(r"thousands|['’(]000s?\b")
 _HMD_TITLE = re.compile(r"(Deaths|Exposure to risk|Death rates|Life tables|Life expectancy|Population size) ?\(", re.I)
 _HMD_KINDS = {
@@ -62,7 +64,7 @@ def heading_role(cell: object) -> str | None:
     found = words(cell)
     if not found or len(found) > 6:
         return None
-    if _AGE.intersection(found) or found == ["x"]:
+    if _AGE.intersection(found) or found in (["x"], ["x", "t"]):
         return "age"
     if kind_of(cell):
         return None
@@ -93,7 +95,7 @@ def sex_of(cell: object, *, coded: bool = False) -> str | None:
 
 def kind_of(cell: object) -> str | None:
     """What values with this heading are. In a life table, case tells L from l."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or cell == "M":  # which stands for men
         return None
     text = re.sub(r"(?<=[A-Za-z])[_ ]?[(\[]x(?:, ?t)?[)\]]|(?<=[A-Za-z])_x\b", "x", cell[:300])
     cased = re.findall(r"[^\W\d_]+", text)
@@ -117,13 +119,18 @@ def scale_of(cell: object) -> float:
     return 1000.0 if _THOUSANDS.search(text) else 1.0
 
 
+def is_per_cent(cell: object) -> bool:
+    """A unit, and not a multiple as in "90% of S3PMA"."""
+    return isinstance(cell, str) and _PER_CENT.search(cell[:300].lower()) is not None
+
+
 def title_kind(title: str) -> str | None:
     """A title is free text, so it counts only if it is HMD's, or one word, or has a symbol such as qx."""
     if match := _HMD_TITLE.search(" ".join(title.split())):
         return _HMD_KINDS.get(match[1].lower())
     found = words(title)
     if len(found) == 1:
-        return None if title == "M" else kind_of(title)
+        return kind_of(title)
     symbols = {word[0] for word in found if word in ("qx", "mx")}
     if re.search(r"central (?:\w+ )?rates?", title, re.IGNORECASE):
         symbols.add("m")

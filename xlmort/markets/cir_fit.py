@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,10 @@ from xlmort.base.arrays import Floats
 from xlmort.base.errors import InputError
 from xlmort.base.options import number
 from xlmort.base.values import read_number
-from xlmort.data.dates import SERIAL_ZERO, SERIALS, read_date
+from xlmort.data.dates import date_order, read_time
 from xlmort.data.intake import as_frame
+from xlmort.data.numerals import MISSING
+from xlmort.data.quotes import as_fractions, periods_a_year
 from xlmort.markets.cir import Cir, cir_model
 from xlmort.markets.curves import Discounting, read_force
 
@@ -71,24 +72,34 @@ def _read_history(history: Any, options: CirFitOptions) -> tuple[Floats, Floats]
     if len(frame.names) != (2 if options.step is None else 1):
         cure = "Give dates and rates in two columns, or one column of rates and the option step"
         raise InputError("history", f"it has {len(frame.names)} columns", cure)
-    if not 10 <= len(frame) <= 50_000:
-        raise InputError("history", f"it has {len(frame):,} rates", "Give from 10 to 50,000")
-    cells = enumerate(frame[frame.names[-1]].tolist(), start=1)
-    rates = np.array([read_force(cell, f"history (rate {i})", options) for i, cell in cells])
+    dated, heading = options.step is None, frame.names[-1]
+    # Between dates, a day with no quote is only a longer step.
+    rows = [(i, row) for i, row in enumerate(frame.rows(), start=1) if not (dated and _is_missing(row[-1]))]
+    if not 10 <= len(rows) <= 50_000:
+        raise InputError("history", f"it has {len(rows):,} rates", "Give from 10 to 50,000")
+    names = [f"history (rate {i})" for i, _ in rows]
+    quoted = np.array([read_number(row[-1], name) for (_, row), name in zip(rows, names, strict=True)])
+    quoted = as_fractions(quoted, heading, "history")
+    rates = np.array([read_force(rate, name, options) for rate, name in zip(quoted, names, strict=True)])
     if (wrong := np.flatnonzero(rates <= 0)).size:
-        raise InputError("history", f"rate {wrong[0] + 1} is not above 0, as CIR needs", "Choose another period")
+        raise InputError("history", f"rate {rows[wrong[0]][0]} is not above 0, as CIR needs", "Choose another period")
     if np.ptp(rates) == 0:
         raise InputError("history", "the rate never changes", "Give it as a flat interest rate instead")
     if options.step is not None:
         return np.full(rates.size - 1, options.step), rates
-    times = np.array([_in_years(cell) for cell in frame[frame.names[0]].tolist()])
+    times = _in_years([row[0] for _, row in rows], frame.names[0])
     order = np.argsort(times)
     if np.diff(times[order]).min() < 1e-6:
         raise InputError("history", "a date appears twice", "Give each date once")
     return np.diff(times[order]), rates[order]
 
 
-def _in_years(cell: Any) -> float:
-    if isinstance(cell, Real) and float(cell) < SERIALS[0]:
-        return read_number(cell, "history (dates)", low=0)
-    return 1900 + (read_date(cell, "history (dates)") - SERIAL_ZERO).days / 365.25
+def _is_missing(cell: Any) -> bool:
+    return cell is None or cell != cell or str(cell).lower() in MISSING
+
+
+def _in_years(cells: list[Any], heading: str) -> Floats:
+    order = date_order(cells, "history (dates)")
+    times = np.array([read_time(cell, "history (dates)", order) for cell in cells])
+    counted = times.min() < 1000  # 1, 2, 3 under the heading Month
+    return times / (periods_a_year(heading) or 1) if counted else times

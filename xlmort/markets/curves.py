@@ -9,11 +9,11 @@ import numpy as np
 
 from xlmort.base.arrays import Floats
 from xlmort.base.draws import Draws
-from xlmort.base.errors import InputError
+from xlmort.base.errors import InputError, shown
 from xlmort.base.options import word
 from xlmort.base.stored import Convergence, Stored
 from xlmort.base.values import read_number
-from xlmort.data.intake import as_frame
+from xlmort.data.quotes import as_curve
 
 
 class Discounting(Convergence):
@@ -60,7 +60,7 @@ def read_force(rate: object, argument: str, options: Discounting) -> float:
 
 
 def as_interest(source: Any, options: Discounting, argument: str = "interest") -> Interest:
-    """A flat rate, two columns of terms and spot rates, or an interest model."""
+    """A flat rate, terms with spot rates or discount factors, or an interest model."""
     if isinstance(source, Stored):
         source.require_converged(argument, options)
     if isinstance(source, Interest):
@@ -69,16 +69,17 @@ def as_interest(source: Any, options: Discounting, argument: str = "interest") -
         raise InputError(argument, "this block is not a model of interest", "Give a rate, a curve or a CIR block")
     if isinstance(source, Real | str) or source is None:
         return Curve(np.ones(1), np.array([-read_force(source, argument, options)]))
-    frame = as_frame(source, argument)
-    if len(frame.names) != 2 or not len(frame):
-        raise InputError(argument, "a curve has two columns", "Select the terms in years and the spot rates")
-    points = sorted(
-        (read_number(term, f"{argument} (terms)", low=0, high=1000), read_force(rate, f"{argument} (rates)", options))
-        for term, rate in frame.rows()
-    )
-    terms, forces = np.array(points).T
+    curve, heading = as_curve(source, argument)
+    order = np.argsort(curve["term"])
+    terms, quotes = curve["term"][order], curve[curve.names[1]][order]
+    if "spot" not in curve:
+        logs = np.log(quotes)
+    elif "continuous" in heading and options.compounding != "continuous":
+        raise InputError(argument, f"the rates are headed {shown(heading)}", "Set the option compounding=continuous")
+    else:
+        logs = -terms * np.array([read_force(rate, f"{argument} (rates)", options) for rate in quotes.tolist()])
     if (repeated := terms[1:][np.diff(terms) == 0]).size:
         raise InputError(argument, f"the term {repeated[0]:g} appears twice", "Give each term once")
     if terms[-1] == 0:
         raise InputError(argument, "the curve has no term above 0", "Give terms in years, or one flat rate")
-    return Curve(terms[terms > 0], -(terms * forces)[terms > 0])
+    return Curve(terms[terms > 0], logs[terms > 0])

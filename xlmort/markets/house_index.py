@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
-import re
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,23 +9,13 @@ from typing import Any
 import numpy as np
 
 from xlmort.base.arrays import Floats
-from xlmort.base.errors import InputError, shown
+from xlmort.base.errors import InputError
 from xlmort.base.options import Options, table, text, word
 from xlmort.base.values import is_blank, read_number, read_word
+from xlmort.data.dates import read_month
 from xlmort.data.intake import as_frame
 
 STEPS_PER_YEAR = (1, 2, 4, 12)
-_SERIAL_ZERO = datetime.date(1899, 12, 30)
-_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec"
-_YEAR = r"(?P<year>\d{4})"
-_DATE_FORMS = (
-    rf"{_YEAR}[ :/-]*q(?P<quarter>[1-4])",
-    rf"q(?P<quarter>[1-4])[ :/-]*{_YEAR}",
-    rf"{_YEAR}[m/-](?P<month>0?[1-9]|1[0-2])([/-]\d\d?([ t].*)?)?",
-    rf"(?P<name>{_MONTH_NAMES.replace(' ', '|')})[a-z]*[ -]*{_YEAR}",
-    rf"{_YEAR}[ -]*(?P<name>{_MONTH_NAMES.replace(' ', '|')})[a-z]*",
-    _YEAR,
-)
 
 
 class IndexOptions(Options):
@@ -56,10 +44,10 @@ def read_returns(index: Any, options: IndexOptions, argument: str = "index") -> 
         raise InputError(argument, f"it has {len(frame.names)} columns", "Select two, or set the option column")
     column = options.column or (columns[0] if len(columns) == 1 else "index")
     levels = frame[read_word(column, "option column", columns)].tolist()
-    first = -np.inf if options.start is None else _month(options.start, "option start")
-    last = np.inf if options.end is None else _month(options.end, "option end", at_end=True)
+    first = -np.inf if options.start is None else read_month(options.start, "option start")
+    last = np.inf if options.end is None else read_month(options.end, "option end", at_end=True)
     dated = (
-        (_month(date, argument), level) for date, level in zip(frame[frame.names[0]].tolist(), levels, strict=True)
+        (read_month(date, argument), level) for date, level in zip(frame[frame.names[0]].tolist(), levels, strict=True)
     )
     kept = sorted((row for row in dated if first <= row[0] <= last), key=lambda row: row[0])
     if len(kept) < 14:
@@ -103,24 +91,3 @@ def _step(months: np.ndarray, argument: str) -> int:
 def _label(month: int, step: int) -> str:
     year, within = divmod(int(month), 12)
     return str(year) if step == 12 else f"{year}Q{within // 3 + 1}" if step == 3 else f"{year}M{within + 1:02}"
-
-
-def _month(date: Any, argument: str, *, at_end: bool = False) -> int:
-    """Months since year 0, at the start or the end of the period that a label names."""
-    if isinstance(date, Real) and 1000 <= float(date) < 2200:  # a year; as a serial number it would be before 1906
-        return round(float(date) * 12) + (11 if at_end and float(date).is_integer() else 0)
-    if isinstance(date, Real) and 2200 <= float(date) < 110_000:
-        date = _SERIAL_ZERO + datetime.timedelta(days=int(float(date)))
-    for form in _DATE_FORMS:
-        if found := re.fullmatch(form, str(date).strip().lower()):
-            parts = found.groupdict()
-            if "quarter" in parts:
-                month = 3 * int(parts["quarter"]) - (1 if at_end else 3)
-            elif "name" in parts:
-                month = _MONTH_NAMES.split().index(parts["name"])
-            else:
-                month = int(parts["month"]) - 1 if "month" in parts else 11 * at_end
-            return 12 * int(parts["year"]) + month
-    raise InputError(
-        argument, f"{shown(date)} is not a date", 'Give dates, years, or labels such as "2006Q1" and "2006-03"'
-    )

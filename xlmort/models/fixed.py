@@ -12,6 +12,8 @@ from xlmort.data.intake import as_labelled
 from xlmort.data.labelled import Axis, Grid, SelectTable, Table
 from xlmort.tables.mortality import Mortality, Projection, Surface
 
+_RESCALE = 'If these are per 1,000 or per cent, head them "q per 1,000" or "q %"; head survivors "lx"; for p give 1 − p'
+
 
 @dataclass(frozen=True, eq=False)
 class FixedRates(Mortality):
@@ -89,9 +91,15 @@ def fixed_rates(found: Table | Grid, argument: str, select: SelectTable | None =
     if kind == "l":
         kind, values = "q", _q_from_survivors(ages, values, argument)
         ages = ages[:-1]
+    else:
+        _check_level(ages, values, kind, argument)
     _check_range(ages, values, kind, argument)
     if kind == "q" and (ends := np.flatnonzero((values == 1).all(axis=1))).size:
         ages, values = ages[: ends[0] + 1], values[: ends[0] + 1]
+    if len(ages) > 2 and ages.last >= 100 and (values[-2:] == 0).all():
+        lived = ages.starts[np.flatnonzero((values > 0).any(axis=1)).max(initial=-1) + 1]
+        cause = f"the rates are 0 from age {lived} on, so nobody that old would die"
+        raise InputError(argument, cause, "Leave out the zeros after the table's end, or make them blank")
     rate: Literal["m", "q"] = "q" if kind == "q" else "m"
     if isinstance(found, Grid):
         return FixedRates(ages, found.years, values, rate, found.by_cohort, argument=argument)
@@ -120,5 +128,12 @@ def _check_range(ages: Axis, values: Floats, kind: str, argument: str) -> None:
     if (wrong := np.argwhere((values < 0) | (values > ceiling))).size:
         row, column = wrong[0]
         rate = values[row, column]
-        cure = "Correct that cell" if rate < 0 else "If these are per 1,000, divide by 1,000; label survivors l"
+        cure = "Correct that cell" if rate < 0 else _RESCALE
         raise InputError(argument, f"{kind} is {rate:g} at age {ages.labels()[row]}", cure)
+
+
+def _check_level(ages: Axis, values: Floats, kind: str, argument: str) -> None:
+    """Rates per 1,000 at young ages, and chances of survival, are below 1 too."""
+    young = values[(ages.starts >= 15) & (ages.starts < 70)]
+    if len(young) >= 10 and not ages.is_banded and 2 * np.count_nonzero(young > 0.25) > np.count_nonzero(young >= 0):
+        raise InputError(argument, f"{kind} is above 0.25 at most ages under 70, as in no population", _RESCALE)

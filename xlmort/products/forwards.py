@@ -69,6 +69,13 @@ class _Market:
             return np.einsum("tp,p->t", np.sort(values, axis=1), weights)
         return mean
 
+    def fixed_rate(self, values: Floats, side: int, name: str) -> float:
+        """The price of a probability at maturity, which must be one itself."""
+        fixed = float(self.forward(values, np.array([self.term]), side)[0])
+        if not 0 <= fixed <= 1:
+            raise InputError("options", f"this price of risk gives a fixed {name} of {fixed:.4g}", "Give a smaller one")
+        return fixed
+
 
 def q_forward(model: Any, age: Any, term: int, **options: Any) -> Any:
     """The fixed death rate that is exchanged for the realised one at this age, in the year that ends at maturity."""
@@ -78,10 +85,7 @@ def q_forward(model: Any, age: Any, term: int, **options: Any) -> Any:
         def realised(draws: Draws) -> Floats:
             return death_rate(market.simulate(draws), each, market.term)
 
-        fixed = float(market.forward(each_path(realised, market.options), np.array([market.term]), -1)[0])
-        if not 0 <= fixed <= 1:
-            raise InputError("options", f"this price of risk gives a fixed q of {fixed:.3g}", "Give a smaller one")
-        return fixed
+        return market.fixed_rate(each_path(realised, market.options), -1, "q")
 
     return for_each_age(age, rate)
 
@@ -89,8 +93,7 @@ def q_forward(model: Any, age: Any, term: int, **options: Any) -> Any:
 def s_forward(model: Any, age: Any, term: int, **options: Any) -> Any:
     """The fixed survival rate that is exchanged for the cohort's realised one at maturity."""
     market = _Market(model, term, ForwardOptions(**options))
-    maturity = np.array([market.term])
-    return for_each_age(age, lambda each: float(market.forward(market.survivors(each)[-1:], maturity, 1)[0]))
+    return for_each_age(age, lambda each: market.fixed_rate(market.survivors(each)[-1:], 1, "survival"))
 
 
 def longevity_swap(model: Any, age: Any, interest: Any, term: int, fee: float = 0, **options: Any) -> Any:

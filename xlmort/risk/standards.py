@@ -11,6 +11,7 @@ from xlmort.base.frame import Frame
 from xlmort.base.values import read_number, read_word
 from xlmort.data.dates import read_date
 from xlmort.data.intake import as_frame
+from xlmort.data.vocabulary import words
 from xlmort.markets.curves import Discounting, as_interest
 
 # Name, the date from which the cited text applies, the shock to q, and that text.
@@ -50,7 +51,7 @@ def risk_margin(
 
 
 def _capital(source: Any) -> list[Any]:
-    """One row or column of amounts, or the column headed capital."""
+    """One row or column of amounts, or the column headed capital or SCR."""
     if isinstance(source, Real):
         return [source]
     if not isinstance(source, Frame) and not hasattr(source, "columns"):
@@ -59,7 +60,11 @@ def _capital(source: Any) -> list[Any]:
             listed = cells.ravel().tolist()
             return listed[1:] if isinstance(listed[0], str) and listed[0].strip()[:1].isalpha() else listed
     frame = as_frame(source, "capital")
-    if "capital" not in frame:
+    named = [name for name in frame.names if {"capital", "scr"} & set(words(name))]
+    if len(named) != 1:
         cure = "Select one column of amounts, or PORTFOLIO_CASHFLOWS with the option shock"
-        raise InputError("capital", "there are several columns, and none is headed capital", cure)
-    return list(frame["capital"].tolist())
+        raise InputError("capital", "there are several columns, and not just one is headed capital or SCR", cure)
+    for name in {"year", "t", "time"} & set(frame.names):
+        if (np.diff([read_number(year, f"capital ({name})") for year in frame[name].tolist()]) != 1).any():
+            raise InputError("capital", "its years do not go up by one", "Give the capital for every year, in order")
+    return list(frame[named[0]].tolist())

@@ -55,7 +55,8 @@ def CIR_SIMULATE(model: CirBlock, term: Annotated[Any, number("Years to simulate
     spills=True,
 )
 def CIR_FIT(
-    history: Annotated[Any, cells("Two columns: dates or years, and the short rate on each.")], **options: Any
+    history: Annotated[Any, cells("Two columns: dates, years or labels such as 2006Q1, and the short rate.")],
+    **options: Any,
 ) -> Any:
     """Fit CIR to a history of short rates by exact maximum likelihood. The block is an interest like any other.
 

@@ -43,8 +43,9 @@ def PORTFOLIO_VALUE(
     """The best estimate of a book of annuities: one number, or a table by policy or by group.
 
     Optional columns, in any order: Policy, Sex, Deferment, Term, Frequency, Timing, Escalation, Guarantee, Spouse
-    share, Spouse age (or Spouse date of birth), Spouse sex, Multiplier (or Rating) and Age rating. Amount is yearly.
-    A spouse is of the other sex unless the row says otherwise, and is not rated.
+    share, Spouse age (or Spouse date of birth), Spouse sex, Multiplier (or Rating) and Age rating. Amount is yearly,
+    and times are in years from the valuation, unless a heading says otherwise: "Monthly amount", "Term (months)".
+    A spouse is of the other sex unless the row says otherwise, and does not share the row's rating.
     """
     return portfolio_value(_located(policies, caller), mortality, interest, **options)
 

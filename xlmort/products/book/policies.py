@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,38 +11,33 @@ from xlmort.base.arrays import Bools, Floats, Ints
 from xlmort.base.errors import InputError, shown
 from xlmort.base.options import table, text, whole, word
 from xlmort.base.values import plain
+from xlmort.data.choice import listing
 from xlmort.data.dates import read_date, years_between
 from xlmort.data.records import RecordOptions, Records, as_records
+from xlmort.products.book.headings import Heading, may_change_value, read_heading, resembled, spoken
 
 ARGUMENT = "policies"
 SEXES = ("male", "female")
 _SEX_WORDS = {"m": 0, "male": 0, "man": 0, "f": 1, "female": 1, "woman": 1, "w": 1}
-_TIMINGS = {"arrears": 1, "advance": 0}
-_HEADINGS = {
-    "id": ("policy", "policy_id", "policy_number", "policy_no"),
-    "age": (),
-    "date_of_birth": ("dob", "birth_date", "birthdate", "born"),
-    "amount": ("annual_amount",),
-    "sex": ("gender",),
-    "deferment": ("deferral", "deferred"),
-    "term": (),
-    "frequency": (),
-    "timing": (),
-    "escalation": ("indexation",),
-    "guarantee": ("guarantee_period",),
-    "spouse_share": ("spouse", "reversion"),
-    "spouse_age": ("second_age",),
-    "spouse_date_of_birth": ("spouse_dob", "spouse_birth_date"),
-    "spouse_sex": ("spouse_gender",),
-    "multiplier": ("rating", "mortality_rating", "mortality_multiplier"),
-    "age_rating": (),
+_TIMINGS = {"arrears": 1, "in_arrears": 1, "arrear": 1, "advance": 0, "in_advance": 0, "due": 0}
+_WORDS: dict[str, dict[str, float]] = {
+    "frequency": {
+        **dict.fromkeys(("annual", "annually", "yearly"), 1.0),
+        **dict.fromkeys(("half_yearly", "semi_annual", "semi_annually", "semiannual"), 2.0),
+        "quarterly": 4.0,
+        "monthly": 12.0,
+        "fortnightly": 26.0,
+        "weekly": 52.0,
+    },
+    "term": dict.fromkeys(("life", "whole_life", "for_life", "lifetime"), np.inf),
 }
-_MEANING = {spelling: name for name, others in _HEADINGS.items() for spelling in (name, *others)}
+# Under a heading with %, numbers above this are per cent, and numbers below the second limit are fractions.
+_PER_CENT = {"escalation": (0.25, 0.1), "spouse_share": (1.0, 1.0), "multiplier": (20.0, 10.0)}
 
 
 class PolicyOptions(RecordOptions):
     timing = word("arrears", "advance", help="For policies that give no timing of their own.")
-    frequency = whole(1, "Payments a year, for policies that give none of their own.", low=1, high=52)
+    frequency = whole(1, "Payments a year where a policy gives none; 12 for a Monthly amount.", low=1, high=52)
     valuation_date = table("The date at which dates of birth become ages.", 'a date, such as "2026-12-31"')
     by = text('"policy", or the heading of a column to group by.')
     ignore = text("Headings, with commas between, of columns that look like xlmort's but are not.")
@@ -89,8 +83,7 @@ class Policies:
 
 
 def _key(heading: str) -> str:
-    """A heading without its case, unit or possessive: "Spouse's share (%)" is spouse_share."""
-    return plain(heading.partition("(")[0].replace("'s", "").replace("’s", "").replace("%", ""))
+    return spoken(heading.partition("(")[0]).removesuffix(" pct")
 
 
 def _require(records: Records, ids: str | None, good: Bools, cause: str, cure: str, values: Floats | None) -> None:
@@ -106,20 +99,33 @@ def _require(records: Records, ids: str | None, good: Bools, cause: str, cure: s
 class _Reader:
     def __init__(self, source: Any, options: PolicyOptions) -> None:
         self.options = options
-        self.records = as_records(
-            source, ARGUMENT, "Amount", lambda cell: _MEANING.get(_key(cell)) == "amount", options
-        )
+        self.records = as_records(source, ARGUMENT, "Amount", _is_amount, options)
         self.columns: dict[str, str] = {}
-        ignored = {_key(name) for name in (options.ignore or "").split(",")}
+        self.units: dict[str, Heading] = {}
+        ignored, unknown = {spoken(name) for name in (options.ignore or "").split(",")} - {""}, []
         for heading in self.records.names:
-            if (key := _key(heading)) in ignored:
+            if {spoken(heading), _key(heading)} & ignored:
                 continue
-            if (name := _MEANING.get(key)) is None:
-                if key != _key(options.by or ""):
-                    _refuse_near_miss(heading, key)
-            elif self.columns.setdefault(name, heading) != heading:
-                cause = f"{shown(self.columns[name])} and {shown(heading)} both give the {name}"
+            if (read := read_heading(heading)) is None:
+                if _key(heading) != _key(options.by or "") and may_change_value(heading):
+                    unknown.append(heading)
+            elif self.columns.setdefault(read.name, heading) == heading:
+                self.units[read.name] = read
+            elif read.name != "id":
+                cause = f"{shown(self.columns[read.name])} and {shown(heading)} both give the {read.name}"
                 raise InputError(ARGUMENT, cause, "Remove one, or name it in the option ignore")
+        _refuse_unknown(unknown)
+
+    def refuse_totals(self, amount: Floats) -> None:
+        """A row of totals with an average age would double the book."""
+        records, ids = self.records, self.columns.get("id")
+        place = records.first_total(records.names[0])
+        if place is None and ids and ids != records.names[0]:
+            place = records.first_total(ids)
+        if place is None and np.count_nonzero(amount) > 5 and abs(amount.sum() / 2 - amount[-1]) < 1e-6 * amount[-1]:
+            place = amount.size - 1
+        if place is not None:
+            self.require(np.arange(amount.size) != place, "the amount looks like a total", "Leave that row out")
 
     def require(self, good: Bools, cause: str, cure: str, values: Floats | None = None) -> None:
         _require(self.records, self.columns.get("id"), good, cause, cure, values)
@@ -130,13 +136,19 @@ class _Reader:
         blank = np.isnan(values)
         if default is None:
             self.require(~blank, f"the {name} is blank", "Fill it in, or remove the row")
-        self.require(blank | ((values >= low) & (values <= high)), f"the {name} is {{}}", f"Give {unit}", values)
+        inside = (values >= low) & ((values <= high) | (values == default))
+        self.require(blank | inside, f"the {name} is {{}}", f"Give {unit}", values)
         return np.where(blank, default or 0.0, values)
 
     def _read(self, name: str) -> Floats:
         if name not in self.columns:
             return np.full(len(self.records.rows), np.nan)
-        return self.records.numbers(self.columns[name])
+        values, unit = self.records.numbers(self.columns[name], _WORDS.get(name)), self.units[name]
+        if unit.per_cent and (np.abs(values) > _PER_CENT[name][0]).any():
+            fraction = (values != 0) & (np.abs(values) <= _PER_CENT[name][1])
+            self.require(~fraction, f"the {name} is {{}} among numbers in per cent", "Write them all alike", values)
+            return values / 100
+        return values * unit.factor
 
     def words(self, name: str, meanings: dict[str, int], default: int, cure: str) -> Ints:
         if name not in self.columns:
@@ -153,21 +165,29 @@ class _Reader:
             if self.options.valuation_date is None:
                 cure = 'Set the option valuation_date, as in "valuation_date=2026-12-31"'
                 raise InputError(ARGUMENT, f"the {born} gives no age without a date", cure)
-            today = read_date(self.options.valuation_date, "option valuation_date")
-            exact = years_between(self.records.dates(self.columns[born]), today)
+            today = read_date(self.options.valuation_date, "option valuation_date", self.options.order)
+            exact = years_between(self.records.dates(self.columns[born], self.options.order), today)
             self.require(~(np.abs(ages - exact) >= 1), f"the {name} and the {born} disagree", "Correct one of them")
-            ages = np.where(np.isnan(ages), exact, ages)
+            ages = np.where(np.isnan(exact), ages, exact)
         self.require(~((ages < 0) | (ages > 150)), f"the {name} is {{}}", "Check it, or the date of birth", ages)
         return ages
 
 
-def _refuse_near_miss(heading: str, key: str) -> None:
-    """A mistyped heading would leave a benefit out of the value, with no sign."""
-    close = difflib.get_close_matches(key, _MEANING, n=1, cutoff=0.8)
-    terms = [name for name in _HEADINGS if name not in ("id", "age", "amount", "sex") and key.startswith(f"{name}_")]
-    if guess := close or terms:
-        cure = f'Head it "{_MEANING[guess[0]]}", or name it in the option ignore'
-        raise InputError(ARGUMENT, f"the column {shown(heading)} is not known", cure)
+def _is_amount(heading: str) -> bool:
+    read = read_heading(heading)
+    return (read.name if read else _key(heading)) == "amount"
+
+
+def _refuse_unknown(headings: list[str]) -> None:
+    """To pass over these would leave a benefit out of the value, with no sign."""
+    if not headings:
+        return
+    cause = f"the column {shown(headings[0])} is not known"
+    if len(headings) > 1:
+        cause += f" (nor {listing(headings[1:], 60)})"
+    guess = resembled(headings[0])
+    cure = f'Head it "{guess}" if it is just that' if guess else "Use a heading that XLMORT_HELP lists"
+    raise InputError(ARGUMENT, cause, f"{cure}, or name it in the option ignore")
 
 
 def read_policies(source: Any, options: PolicyOptions) -> Policies:
@@ -175,13 +195,20 @@ def read_policies(source: Any, options: PolicyOptions) -> Policies:
     reader = _Reader(source, options)
     if not {"age", "date_of_birth"} & set(reader.columns):
         raise InputError(ARGUMENT, "no column is headed Age or Date of birth", "Add one")
+    if "amount" not in reader.columns:
+        raise InputError(ARGUMENT, "the amounts are ignored", "Take their heading out of the option ignore")
+    amount = reader.numbers("amount", None, 0, 1e15, "a yearly amount of 0 or more")
+    reader.refuse_totals(amount)
     age, spouse_age = reader.ages("age", "date_of_birth"), reader.ages("spouse_age", "spouse_date_of_birth")
     reader.require(~np.isnan(age), "the age is blank", "Fill it in, or remove the row")
+    if "spouse_share" not in reader.columns:
+        reader.require(np.isnan(spouse_age), "a spouse has an age but no share", 'Add a column "Spouse share"')
     share = reader.numbers("spouse_share", 0, 0, 1, "a share from 0 to 1, such as 50%")
     reader.require((share == 0) | ~np.isnan(spouse_age), "a spouse has a share but no age", "Give the spouse_age")
     sex = reader.words("sex", _SEX_WORDS, -1, "Give M or F")
     spouse_sex = reader.words("spouse_sex", _SEX_WORDS, -1, "Give M or F")
-    frequency = reader.numbers("frequency", options.frequency, 1, 52, "payments a year, such as 1, 4 or 12")
+    usual = options.given.get("frequency", 12 if reader.units["amount"].monthly else 1)
+    frequency = reader.numbers("frequency", usual, 1, 52, "payments a year, such as 1, 4 or 12")
     reader.require(frequency % 1 == 0, "the frequency is {}", "Give a whole number", frequency)
     term = reader.numbers("term", np.inf, 1e-3, 1000, "years above 0, or a blank for life")
     periods = np.where(np.isinf(term), 0, term * frequency)
@@ -194,7 +221,7 @@ def read_policies(source: Any, options: PolicyOptions) -> Policies:
         records=reader.records,
         ids=reader.columns.get("id"),
         age=age,
-        amount=reader.numbers("amount", None, 0, 1e15, "a yearly amount of 0 or more"),
+        amount=amount,
         sex=sex,
         deferment=reader.numbers("deferment", 0, 0, 120, "years from 0 to 120"),
         term=term,

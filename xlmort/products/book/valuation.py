@@ -40,6 +40,9 @@ class Book:
         self.options, self.policies = options, read_policies(policies, options)
         self.interest = as_interest(interest, options)
         self.bases, self._basis_of_sex = _read_bases(mortality, options, argument)
+        if "duration" not in options.given and any(basis.fixed and basis.fixed.select for basis in self.bases):
+            cause = "this is a select table, and a book's lives were not all selected today"
+            raise InputError(argument, cause, "Set the option duration: 0 for new business, or 100 for ultimate rates")
         self.terms = np.empty((len(self.policies), kernels.COLUMNS))
         longest_life = self._place_lives()
         self._set_payments(longest_life)
