@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from support.shared import hmd
 from support.sheet import formula, refusal
 from xlmort.data.labelled import Axis, Table
 from xlmort.models.closed import close_table
+from xlmort.models.lee_carter import fit_lee_carter
+from xlmort.products.annuity import annuity_price
 from xlmort.tables.closure import RULES, Closure, closure_rule
 
 ALL = np.arange(60, 120)
@@ -116,3 +119,32 @@ def test_a_grid_is_closed_column_by_column():
     grid = formula("LIFE_CLOSE", us, "kannisto", "closure_ages=85-95")
     one = closed(us, "kannisto", "closure_ages=85-95; year=2000")
     np.testing.assert_allclose([row[grid[0].index(2000)] for row in grid[1:]], one)
+
+
+@pytest.mark.parametrize("last", [99, 125])
+@pytest.mark.parametrize("rule", ["kannisto", "none"])
+def test_closure_ages_reopen_a_closed_table_in_a_valuation(rule, last):
+    q = -np.expm1(-LOGISTIC[:36])
+    shut = table([*q, *[0.9] * (last - 96), 1], "q", last)
+    found = formula("ANNUITY_PRICE", shut, 90, 0.02, None, None, f"closure={rule}; closure_ages=86-95")
+    assert found == pytest.approx(formula("ANNUITY_PRICE", table(q, "q"), 90, 0.02, None, None, f"closure={rule}"))
+    assert "from 60 to" in refusal("ANNUITY_PRICE", shut, 90, 0.02, None, None, "closure_ages=50-95")
+
+
+def test_rates_past_105_are_extended_however_ragged():
+    np.testing.assert_allclose(closed(table(LOGISTIC, last=107)), closed(table(LOGISTIC)))
+    for end in ([1.4, 0.2, 0], [0, 0, 0]):
+        m = -np.log1p(-closed(table([*LOGISTIC[:47], *end], last=109))[50:-1])
+        assert (np.diff(m) >= 0).all() and LOGISTIC[45] < m[0] <= m[-1] < 1
+
+
+@pytest.mark.parametrize(("country", "sex"), [("GBRTENW", "Male"), ("JPN", "Female")])
+def test_the_last_fitted_age_hardly_moves_an_annuity(country, sex):
+    data = [hmd(country, name, sex) for name in ("Deaths", "Exposures")]
+    fits = [fit_lee_carter(*data, ages=(60, last), years="1975-2015") for last in (100, 105, 109, 110)]
+    prices = np.array([annuity_price(fit, [65, 95], 0.02) for fit in fits])
+    np.testing.assert_allclose(prices / prices[0], 1, atol=0.002)
+
+
+def test_a_pareto_tail_is_not_fitted_to_the_eighties():
+    assert "too early" in refusal("LIFE_CLOSE", table(LOGISTIC, last=89), "threshold")

@@ -171,3 +171,8 @@ def test_the_effective_value_test():
     assert found["test_met"] == "no" and found["economic_value"] < found["deferred_possession"]
     assert run(beside("drawdowns", [[5, 10], [25, 10]]))["further_advances"] == pytest.approx(10 / 1.04**5)
     assert "deferment_rate: this is blank" in refusal("NNEG_EVT", TABLE, 70, *TERMS[:4], None, 0.13)
+
+
+def test_the_deferment_rate_is_continuous_beside_annual_rates():
+    found = dict(formula("NNEG_EVT", dies_in_year(20), 70, 100, 30, 0.06, np.expm1(0.04), 0.03, 0.13))
+    assert found["nneg"] == pytest.approx(6.29555, abs=5e-6)

@@ -31,9 +31,11 @@ def test_the_error_falls_as_the_square_root_of_the_step():
     assert quarterly / monthly == pytest.approx(3**0.5, rel=0.1)
 
 
-def test_the_errors_are_the_sum_of_lis_equations_5_28_to_5_33():
+@pytest.mark.parametrize("lighter", [1, 0.8])
+def test_the_errors_are_the_sum_of_lis_equations_5_28_to_5_36(lighter):
     house, loan, u, r, g, sigma, growth, cost = 81_000, 50_000, 0.075, 0.0475, 0.02, 0.12, 0.06, 0.002
     q = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 1])
+    real = np.append(lighter * q[:-1], 1)
 
     def value(t, price):
         """The hedge's value and delta for one survivor."""
@@ -51,11 +53,13 @@ def test_the_errors_are_the_sum_of_lis_equations_5_28_to_5_33():
         (worth, delta), later = value(t - 1, price), price * np.exp(growth - sigma**2 / 2 + sigma * z)
         grown = delta * later * np.exp(g) + (worth - delta * price) * np.exp(r)
         (needed, new_delta), short = value(t, later), np.maximum(loan * np.exp(u * t) - later, 0)
-        traded = later * abs((1 - q[t - 1]) * new_delta - q[t - 1] * (short > 0) - delta * np.exp(g))
-        errors += alive * np.exp(-r * t) * (q[t - 1] * short + (1 - q[t - 1]) * needed - grown + cost * traded)
-        price, alive = later, alive * (1 - q[t - 1])
-    table = [["age", "q"], *zip(range(90, 96), q.tolist(), strict=True)]
+        died = real[t - 1]
+        traded = later * abs((1 - died) * new_delta - died * (short > 0) - delta * np.exp(g))
+        errors += alive * np.exp(-r * t) * (died * short + (1 - died) * needed - grown + cost * traded)
+        price, alive = later, alive * (1 - died)
+    table = [["q", *range(2003, 2010)], *([90 + k, q[k], *[real[k]] * 6] for k in range(6))]
     options = f"compounding=continuous; rebalance=yearly; paths=500; growth={growth}; trading_cost={cost}"
+    options += "; year=2004; hedge_year=2003"
     rows = formula("NNEG_HEDGE", table, 90, house, loan, u, r, g, sigma, 0.9, options)
     expected = [value(0, house)[0], errors.mean(), errors.std(ddof=1), np.quantile(errors, 0.9)]
     assert [row[2] for row in rows[1:5]] == pytest.approx(expected, abs=0.003 * errors.std())
@@ -96,5 +100,6 @@ def test_stochastic_mortality_adds_to_the_error():
 def test_what_cannot_be_hedged_is_refused():
     start = ("NNEG_HEDGE", formula("MORT_SAMPLE", "sult"), 85, *LOAN)
     assert "fixed" in refusal(*start, 0.12, None, "mortality_risk=TRUE")
+    assert "same in every year" in refusal(*start, 0.12, None, "hedge_year=2003")
     assert "no delta hedge" in refusal(*start, 0)
     assert "too long" in refusal(*start, 0.12, None, "paths=1e7")

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from support.shared import shared
 from support.sheet import formula, refusal
@@ -192,4 +192,24 @@ def test_runaway_variance_is_reported(nationwide, sult):
     detail = dict(formula("NNEG_DETAIL", sult, 70, *LOAN, printed))
     assert detail["variance_exploded"] > 0.005 and detail["variance_collapsed"] == 0
     assert formula("NNEG_PRICE", sult, 70, *LOAN, printed, "allow_runaway=TRUE") == detail["cost"]
-    assert nneg_detail(sult, 60, *LOAN, fit_house_prices(nationwide)).at("variance_collapsed", "value") > 0.2
+
+
+def test_a_collapsing_variance_gives_no_price_unless_allowed(nationwide, sult):
+    block = fit_house_prices(nationwide)
+    detail = nneg_detail(sult, 60, *LOAN, block)
+    assert detail.at("variance_collapsed", "value") > 0.2
+    with pytest.raises(ValueError, match="variance collapses"):
+        nneg_price(sult, 60, *LOAN, block)
+    assert nneg_price(sult, 60, *LOAN, block, allow_runaway=True) == detail.at("cost", "value")
+    assert nneg_price(sult, 60, *LOAN, block, innovation="centred") > detail.at("cost", "value")
+
+
+@pytest.mark.parametrize("phi", [0, 0.7])
+def test_the_block_says_when_momentum_makes_its_volatility_too_low(phi):
+    returns = signal.lfilter([1], [1, -phi], np.random.default_rng(1).normal(0, 0.01, 4000))
+    rows = [[1100 + i / 4, level] for i, level in enumerate(np.exp(np.cumsum(returns)).tolist())]
+    found = fit_house_prices(rows, "gbm").statistics
+    lags = np.abs(np.subtract.outer(np.arange(20), np.arange(20)))
+    expected = 0.01 * np.sqrt((float(phi) ** lags).sum() / (1 - phi**2) / 5)
+    assert found["five_year_volatility"] == pytest.approx(expected, rel=0.08)
+    assert ("momentum" in found.get("note", "")) == (phi > 0)

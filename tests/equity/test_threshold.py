@@ -72,6 +72,23 @@ def test_japans_cohort_of_1897_is_inside_the_printed_interval():
     deaths, exposures = (cells(hmd("JPN", name, "Total").loc[60:105]) for name in ("Deaths", "Exposures"))
     block = formula("THRESHOLD_FIT", deaths, exposures, None, "65-99", "cohort=1897")
     assert 108.7544 < get(block, "omega")[0] < 116.1580  # Li 2007, Table 4.2
+    assert get(block, "rival_omega_low", "rival_omega_high") == pytest.approx([112.55, 118.62], abs=0.01)
+
+
+def test_both_diagonals_of_that_cohort_give_the_figures_of_a_separate_calculation():
+    def pooled(sex):
+        deaths, exposures = (
+            np.array([hmd("JPN", name, sex).loc[age, [1897 + age, 1898 + age]].sum() for age in AGES])
+            for name in ("Deaths", "Exposures")
+        )
+        return fit_threshold(Table(Axis.single(AGES), deaths / exposures, "m"), conversion="uniform")
+
+    both, men = pooled("Total"), pooled("Male")
+    assert (both.threshold, round(both.omega, 1), men.threshold, men.omega) == (95, 114.9, 98, None)
+
+
+def test_a_fit_that_stops_young_says_so():
+    assert "too early" in get(fit(rates()[:26]), "note")[0]
 
 
 def test_the_profile_is_that_of_a_general_optimiser():

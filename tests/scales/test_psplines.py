@@ -112,3 +112,13 @@ def test_what_cannot_be_smoothed_is_refused():
     assert "one year" in refusal("PSPLINE_FIT", *data, None, "2000", "to_year=2030")
     assert "limit is 2,500" in refusal("PSPLINE_FIT", *data, None, None, "age_intervals=99; year_intervals=99")
     assert "keep_data" in refusal("MODEL_GET", formula("PSPLINE_FIT", *data), "se")
+
+
+@pytest.mark.parametrize("turn", [0, 0.05])
+def test_a_trend_that_turns_at_the_end_is_pointed_out(turn):
+    years = np.arange(25)
+    logs = -4 + 0.1 * np.arange(10)[:, None] - 0.02 * years + turn * np.maximum(years - 20, 0)
+    deaths, exposures = (
+        pd.DataFrame(1e6 * each, range(70, 80), 1990 + years) for each in (np.exp(logs), np.ones_like(logs))
+    )
+    assert ("last trend in m, +" in fit_pspline(deaths, exposures).notes) == (turn > 0)

@@ -132,3 +132,44 @@ def test_bad_scales_are_refused(scale, base_year, options, words):
 def test_tables_that_are_not_held_say_so():
     assert "not its rates" in refusal("SCALE_TABLE", "AA")
     assert "differs by sex" in refusal("SCALE_TABLE", "li-scale")
+
+
+ULTIMATE = dict(zip(range(62, 111), BASE.loc[62:], strict=True))
+SELECT = [["select q", 1, 2, "ultimate"]] + [
+    [age, *((0.5 * BASE[age], 0.8 * BASE[age + 1]) if age <= 80 else (None, None)), ULTIMATE.get(age)]
+    for age in range(60, 111)
+]
+FALLS = pd.Series(np.linspace(0.03, 0, 50), index=range(60, 110), name="improvement")
+
+
+@pytest.mark.parametrize(("age", "duration"), [(60, 0), (75, 0), (75, 1), (90, 5)])
+def test_a_select_table_is_improved_for_those_selected_in_one_year(age, duration):
+    grid = formula("SCALE_APPLY", SELECT, cells(FALLS), 2015, None, "selection_year=2026")
+    ages, steps = np.arange(age, 110), duration + np.arange(110 - age)
+    q = BASE[ages] * np.array([0.5, 0.8, 1])[np.minimum(steps, 2)] * (1 - FALLS[ages]) ** (11 + steps)
+    expected = np.cumprod(1 - q.to_numpy()) @ 1.03 ** -np.arange(1.0, ages.size + 1)
+    assert formula("ANNUITY_PRICE", grid, age, 0.03, None, None, f"year={2026 + duration}") == pytest.approx(expected)
+
+
+def test_one_year_of_a_select_table_is_a_select_table():
+    table = formula("SCALE_APPLY", SELECT, cells(FALLS), 2015, 2026)
+    factor = (1 - FALLS) ** 11
+    assert table[0] == tuple(SELECT[0]) and table[-1][-1] == 1
+    assert table[11] == pytest.approx(
+        (70, 0.5 * BASE[70] * factor[70], 0.8 * BASE[71] * factor[71], (BASE * factor)[70])
+    )
+
+
+def test_a_select_table_is_never_read_at_a_guessed_duration():
+    assert "when the lives were selected" in refusal("SCALE_APPLY", SELECT, 0.01, 2015)
+    assert "before the lives" in refusal("SCALE_APPLY", SELECT, 0.01, 2015, "2020-2100", "selection_year=2026")
+    assert "no select rates" in refusal("SCALE_APPLY", cells(BASE), 0.01, 2015, None, "selection_year=2026")
+    grid = formula("SCALE_APPLY", SELECT, 0.01, 2015, None, "selection_year=2026")
+    assert "no rate for age 85" in refusal("ANNUITY_PRICE", grid, 85, 0.03)
+
+
+def test_the_2015_vbt_with_no_improvement_values_as_it_did():
+    vbt = formula("MORT_READ", str(shared("samples/soa_t3265.xml")))
+    grid = formula("SCALE_APPLY", vbt, 0, 2015, None, "selection_year=2026")
+    for age in (18, 45, 95):
+        assert formula("ANNUITY_PRICE", grid, age, 0.03) == pytest.approx(formula("ANNUITY_PRICE", vbt, age, 0.03))

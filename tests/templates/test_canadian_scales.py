@@ -17,9 +17,12 @@ def test_the_simulated_experience_gives_back_the_printed_z_and_about_the_printed
 
 def test_it_works_on_my_data_of_another_size():
     window = {"First_age": 25, "Last_age": 94, "First_year": 1980, "Last_year": 2009, "Horizon": 20, "Refits": 20}
-    calculated = templates.calculate("canadian-scales", {"Basis": "my data", "Sex": "female", "Year": 2060, **window})
+    calculated = templates.calculate(
+        "canadian-scales", {"Basis": "my data", "Sex": "female", "Year": 2150, "Age": 15, **window}
+    )
     assert calculated.failures == ()
     assert templates.failed_checks(calculated.data) == []
     values = templates.named_values(calculated.data)
-    assert values["Calculator"][1][1] == pytest.approx(0.009243 * np.exp(-0.020977 * 59))
+    m, z = (scale_table(name, "female").to_pandas() for name in ("li-base", "li-scale"))
+    assert values["Calculator"][1][1] == pytest.approx(m[15] * np.exp(z["z"][15] * 149))
     assert (values["By_age"][-1][1], values["Forecast_older"][-1][1]) == (94, 2029)

@@ -21,6 +21,8 @@ from xlmort.markets.house_prices import MODELS, MOST_LAGS, Dynamics, HousePrices
 _EDGE = 0.9995  # of partial autocorrelations and of persistence
 _RETURNS_PER_PARAMETER = 5
 _UNLIKELY = 1e6
+_LONG_RUN, _LONG_RUNS = 5, 4  # years in a long return, and how many of them the index must span
+_MOMENTUM = 1.5  # times the volatility that prices a guarantee
 _VARIANCE_BOUNDS: dict[str, list[tuple[float, float]]] = {
     "gbm": [],
     "garch": [(0, _EDGE), (0, 1)],
@@ -232,11 +234,25 @@ def _on_data(
         "ljung_box_p": _ljung_box(z, lags, terms),
         "ljung_box_squares_p": _ljung_box(z * z, lags, 0),
     }
+    notes = []
+    if options.returns == "log" and series.values.size >= _LONG_RUNS * _LONG_RUN * series.steps_per_year:
+        statistics["five_year_volatility"] = long_run = _long_run_volatility(series)
+        if long_run > _MOMENTUM * math.sqrt(h.mean() * series.steps_per_year):
+            notes.append("pricing ignores the momentum behind five_year_volatility, so guarantees may be far too cheap")
     if dynamics.gamma > dynamics.beta:
-        statistics["note"] = "gamma exceeds beta, so variance can collapse under the pricing measure: see NNEG_DETAIL"
+        notes.append("gamma exceeds beta, so variance can collapse under the pricing measure")
+    if notes:
+        statistics["note"] = "; ".join(notes)
     kept = max(len(dynamics.phi), len(dynamics.theta))
     state = State(tuple(series.values[::-1][:kept].tolist()), tuple(a[::-1][:kept].tolist()), float(h[-1]))
     return HousePrices(dynamics, state, series.steps_per_year, options.returns, statistics=statistics)
+
+
+def _long_run_volatility(series: Returns) -> float:
+    """A year's share of the spread of overlapping five-year returns, corrected for the fitted mean."""
+    steps, size = _LONG_RUN * series.steps_per_year, series.values.size
+    returns = np.convolve(series.values - series.values.mean(), np.ones(steps), "valid")
+    return math.sqrt(np.mean(returns**2) / (_LONG_RUN * (1 - steps / size)))
 
 
 def _ljung_box(series: Floats, lags: int, fitted: int) -> float:

@@ -14,7 +14,7 @@ from xlmort.base.errors import InputError
 from xlmort.base.options import number, whole, word
 from xlmort.data.labelled import Axis
 from xlmort.models.fixed import FixedRates, as_mortality
-from xlmort.tables.closure import CLOSING_AGE, OLD_ENOUGH, Rule, closure_rule
+from xlmort.tables.closure import CLOSING_AGE, OLD_ENOUGH, Rule, chosen_ages, closure_rule
 from xlmort.tables.mortality import Projection, Simulation, Surface
 from xlmort.tables.rates import m_from_q, q_from_m, scaled
 
@@ -71,7 +71,10 @@ class Basis:
         if self.mortality.is_law and not named:
             self._last_own = max(last, CLOSING_AGE - 1)
             return self._last_own + 1
-        if self.fixed and self.fixed.is_closed and (not ages.is_open or last >= OLD_ENOUGH):
+        chosen = chosen_ages(self._first, last - ages.is_open, self.options)
+        if chosen:
+            last = self._last_own = chosen[1]
+        elif self.fixed and self.fixed.is_closed and (not ages.is_open or last >= OLD_ENOUGH):
             return last
         if self.options.closure == "none" or last >= (CLOSING_AGE if named else OLD_ENOUGH):
             return last + 1
@@ -79,7 +82,7 @@ class Basis:
             # An open age's m is the average over all who reach it, so holding it keeps their expectation of life.
             self._rule = Rule(np.array([last]), last + 1, lambda m, targets: m[:, 0])
         else:
-            self._rule = closure_rule(self._first, last - ages.is_open, self.options)
+            self._rule = closure_rule(self._first, ages.last - ages.is_open, self.options)
         self._last_own = self._rule.first - 1
         return CLOSING_AGE
 

@@ -46,7 +46,7 @@ def close_table(mortality: Any, closure: str | None = None, **options: Any) -> T
 
 
 def _kept(rates: FixedRates, column: int, options: CloseOptions) -> Table:
-    """One column, without the ages that the closure is to replace: they may have gaps, or be closed already."""
+    """One column, without the ages that the closure is to replace: they may have gaps."""
     span = as_span(options.closure_ages, "option closure_ages")
     kept = slice(None) if span is None else slice(max(int(np.searchsorted(rates.ages.starts, span[1], "right")), 1))
     return Table(rates.ages[kept], rates.values[kept, column], rates.kind)

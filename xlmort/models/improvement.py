@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from xlmort.base import values
-from xlmort.base.arrays import Floats
+from xlmort.base.arrays import Bools, Floats, Ints
 from xlmort.base.draws import Draws, each_batch
 from xlmort.base.errors import InputError
 from xlmort.base.frame import Frame
+from xlmort.base.options import whole
 from xlmort.data.intake import as_span
-from xlmort.data.labelled import Axis, Grid, Table
+from xlmort.data.labelled import Axis, Grid, SelectTable, Table
 from xlmort.models.basis import Basis
 from xlmort.models.fixed import FixedRates, as_mortality
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Surface
@@ -24,45 +25,101 @@ _MOST_SIMULATED_RATES = 4e9
 
 
 class ApplyOptions(ScaleOptions, Projection):
-    pass
+    selection_year = whole(
+        None,
+        "For a select table: the year in which the lives were selected. The grid follows them.",
+        low=1800,
+        high=2500,
+    )
 
 
-def apply_scale(base: Any, scale: Any, base_year: int, years: Any = None, **options: Any) -> Grid:
-    """The base table's rates, q or m as it has them, in each of `years`. A closing q = 1 stays as it is."""
+def apply_scale(base: Any, scale: Any, base_year: int, years: Any = None, **options: Any) -> Grid | SelectTable:
+    """The base table's rates, q or m as it has them, in each of `years`. A closing q = 1 stays as it is.
+
+    A select table gives the grid of those selected in `selection_year`, or without it one year's select table.
+    """
     settings = ApplyOptions(**options)
     base_year = values.read_whole(base_year, "base_year", low=1800, high=2300)
-    first, last = as_span(years, "years") or (base_year, base_year + DEFAULT_SPAN)
+    start = settings.selection_year or base_year
+    first, last = as_span(years, "years") or (start, start + DEFAULT_SPAN)
     if not base_year - _LONGEST_SPAN <= first <= last <= base_year + _LONGEST_SPAN:
         cause = f"{first} to {last} is not within {_LONGEST_SPAN} years of the base year"
         raise InputError("years", cause, 'Give calendar years, as in "2025-2125"')
-    table, improvement = _base_table(base, base_year, settings), as_scale(scale, settings)
-    calendar, kind = Axis.span(first, last), table.kind
-    improved = len(table.ages) - int(kind == "q" and table.values[-1] == 1)
-    factors = improvement.factors(table.ages[:improved], base_year, calendar.starts, settings)
-    target = settings.applies_to if "applies_to" in settings.given else improvement.applies_to
-    rates, conversion = table.values[:improved, None], settings.conversion
-    if target == "m":  # on a table of q this is eq. 3.34 of Li (2007)
-        m = factors * (rates if kind == "m" else m_from_q(rates, conversion))
-        rates = m if kind == "m" else q_from_m(m, conversion)
-    else:
-        q = np.minimum(factors * (rates if kind == "q" else q_from_m(rates, conversion)), 1.0)
-        rates = q if kind == "q" else m_from_q(np.minimum(q, 1 - 1e-12), conversion)
-    return Grid(table.ages, calendar, np.vstack([rates, np.ones((len(table.ages) - improved, len(calendar)))]), kind)
+    mortality, improvement = as_mortality(base, settings, "base"), as_scale(scale, settings)
+    select, calendar = mortality.select if isinstance(mortality, FixedRates) else None, Axis.span(first, last)
+    if select is None and settings.selection_year is not None:
+        raise InputError("option selection_year", "this table has no select rates", "Leave it out")
+    table = _base_table(mortality, base_year, settings)
+
+    def improve(ages: Axis, rates: Floats) -> Floats:
+        """`rates` has a row for each age, and one column or the calendar's."""
+        open_rows = len(ages) - int(table.kind == "q" and table.values[-1] == 1)
+        factors = improvement.factors(ages[:open_rows], base_year, calendar.starts, settings)
+        target = settings.applies_to if "applies_to" in settings.given else improvement.applies_to
+        improved = _scaled(rates[:open_rows], factors, table.kind == "q", target == "q", settings.conversion)
+        return np.vstack([improved, np.ones((len(ages) - open_rows, improved.shape[1]))])
+
+    if select is None:
+        return Grid(table.ages, calendar, improve(table.ages, table.values[:, None]), table.kind)
+    ages, by_duration = _by_duration(select, table)
+    if settings.selection_year is not None:
+        if first < start:
+            raise InputError("years", f"{first} is before the lives were selected", f"Start in {start} or later")
+        durations = np.minimum(calendar.starts - start, by_duration.shape[1] - 1)
+        return Grid(ages, calendar, improve(ages, by_duration[:, durations]), "q")
+    if first < last:
+        cure = 'Set the option selection_year, as in "selection_year=2026", or ask for one year\'s table'
+        raise InputError("base", "a select table's rates in later years depend on when the lives were selected", cure)
+    return _select_table(select, table, ages, improve(ages, by_duration))
 
 
-def _base_table(source: Any, year: int, options: ApplyOptions) -> Table:
-    """A table as it is, or a grid's or a model's rates in the base year; closed first if a closure is named."""
-    mortality = as_mortality(source, options, "base")
-    if isinstance(mortality, FixedRates) and mortality.select is not None:
-        raise InputError("base", "a grid of years cannot hold select rates", "Give the ages and the ultimate column")
-    if "closure" in options.given or mortality.is_law:
+def _scaled(rates: Floats, factors: Floats, are_q: bool, on_q: bool, conversion: str) -> Floats:
+    if on_q:
+        q = np.minimum(factors * (rates if are_q else q_from_m(rates, conversion)), 1.0)
+        return q if are_q else m_from_q(np.minimum(q, 1 - 1e-12), conversion)
+    m = factors * (m_from_q(rates, conversion) if are_q else rates)
+    return q_from_m(m, conversion) if are_q else m  # on a table of q this is eq. 3.34 of Li (2007)
+
+
+def _base_table(mortality: Mortality, year: int, options: ApplyOptions) -> Table:
+    """A table as it is, or a grid's or a model's rates in the base year; closed first if a closure is named.
+
+    A select table gives its ultimate rates, always closed, since a year of its grid has gaps that would stop a rule.
+    """
+    ages = mortality.rated_ages
+    if "closure" in options.given or mortality.is_law or (isinstance(mortality, FixedRates) and mortality.select):
         basis = Basis(mortality, options.only(Projection), "base")
-        ages = Axis.span(basis.first_age, basis.closing_age)
+        ages = Axis.span(ages.first, basis.closing_age)
         return Table(ages, basis.central().at(ages.starts, np.full(len(ages), year))[:, 0], "q")
-    ages, surface = mortality.rated_ages, mortality.central(options.only(Projection))
+    surface = mortality.central(options.only(Projection))
     if ages.is_banded or not ages.is_consecutive:
         raise InputError("base", "its ages are in bands, or some are missing", "Give every age, or use MORT_UNGROUP")
     return Table(ages, surface.rates(ages.starts, np.full(len(ages), year))[:, 0], surface.kind)
+
+
+def _by_duration(select: SelectTable, ultimate: Table) -> tuple[Axis, Floats]:
+    """q by attained age (rows) and whole years since selection, with the ultimate last. NaN where there is none."""
+    if ((select.select < 0) | (select.select > 1)).any():
+        raise InputError("base", "a select rate is not between 0 and 1", "Correct that cell")
+    ages, period = Axis.span(min(select.ages.first, ultimate.ages.first), ultimate.ages.last), select.select.shape[1]
+    rates = np.full((len(ages), period + 1), np.nan)
+    rates[ultimate.ages.first - ages.first :, period] = ultimate.values
+    inside, cells = _select_cells(select, ages)
+    rates[cells] = select.select[inside]
+    return ages, rates
+
+
+def _select_cells(select: SelectTable, ages: Axis) -> tuple[Bools, tuple[Ints, Ints]]:
+    """Which select rates come before the closing age, and their rows and columns by attained age and duration."""
+    rows = select.ages.starts[:, None] - ages.first + np.arange(select.select.shape[1])
+    inside = rows < len(ages) - 1
+    return inside, (rows[inside], np.nonzero(inside)[1])
+
+
+def _select_table(select: SelectTable, ultimate: Table, ages: Axis, by_duration: Floats) -> SelectTable:
+    rates, (inside, cells) = select.select.copy(), _select_cells(select, ages)
+    rates[inside] = by_duration[cells]
+    return SelectTable(select.ages, rates, Table(ultimate.ages, by_duration[-len(ultimate.ages) :, -1], "q"))
 
 
 def derive_scale(model: Any, horizon: int = HORIZON, **options: Any) -> Frame:

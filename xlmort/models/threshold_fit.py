@@ -21,6 +21,7 @@ from xlmort.data.intake import as_span
 from xlmort.models.basis import Basis, Scenario
 from xlmort.models.threshold import ThresholdTable
 from xlmort.tables import threshold_solver as solver
+from xlmort.tables.closure import YOUNGEST_TAIL
 from xlmort.tables.mortality import Mortality, Simulation
 from xlmort.tables.rates import m_from_q, q_from_m
 
@@ -85,11 +86,15 @@ def fit_threshold(
     statistics |= _errors(data, threshold, tail, squares, chosen.level)
     if basis and basis.mortality.start_year is not None and not basis.fixed:
         statistics |= _simulated(basis, data.ages, thresholds, squares, chosen)
-    if thresholds.size > 1 and best in (0, thresholds.size - 1):
-        statistics["note"] = "the best threshold is at the end of those tried"
     theta, gamma = tails[:, solver.FIRST, 0], tails[:, solver.SECOND, 0]
     scores = np.where(np.isfinite(totals), factor * totals, np.nan)
     omegas = _omegas(thresholds, theta, gamma)
+    if data.counted and not squares and np.isfinite(totals[best]):
+        statistics |= _rivals(totals, omegas, chosen.level)
+    if data.ages[-1] < YOUNGEST_TAIL:
+        statistics["note"] = f"the ages stop at {data.ages[-1]}, so the tail is likely to end years too early"
+    elif thresholds.size > 1 and best in (0, thresholds.size - 1):
+        statistics["note"] = "the best threshold is at the end of those tried"
     profile = Frame(
         {"age": thresholds, "objective": scores, "tail_gamma": gamma, "tail_omega": np.where(gamma < 0, omegas, np.nan)}
     )
@@ -201,6 +206,15 @@ def _errors(data: _Data, threshold: int, tail: Floats, squares: bool, level: flo
     omega, error = threshold - theta / gamma, math.sqrt(gradient @ covariance @ gradient)
     reach = scipy.special.ndtri((1 + level) / 2) * error
     return errors | {"omega_error": error, "level": level, "omega_low": omega - reach, "omega_high": omega + reach}
+
+
+def _rivals(logliks: Floats, omegas: Floats, level: float) -> dict[str, Any]:
+    """The range of ω over the thresholds that a likelihood-ratio test cannot tell from the best."""
+    close = omegas[2 * (logliks.max() - logliks) <= scipy.special.chdtri(1, 1 - level)]
+    if close.size < 2:
+        return {}
+    ends = {"rival_omega_low": float(close.min()), "rival_omega_high": float(close.max())}
+    return {name: omega if math.isfinite(omega) else "not finite" for name, omega in ends.items()}
 
 
 def _scatter(data: _Data, threshold: int, theta: float, gamma: float) -> Floats:

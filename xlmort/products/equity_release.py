@@ -130,7 +130,7 @@ def effective_value_test(
     """A loan's economic value in the form of the PRA's SS3/17, and the test if an effective value is given."""
     chosen = EffectiveValueOptions(**options)
     exits = Household(mortality, chosen).central(read_number(age, "age"))
-    mortgage = Mortgage(house, loan, rollup, interest, deferment_rate, chosen, "deferment_rate")
+    mortgage = Mortgage(house, loan, rollup, interest, deferment_rate, chosen, deferment=True)
     if mortgage.rental_yield < 0:
         raise InputError("deferment_rate", "it is negative", "Give at least the minimum that the PRA publishes")
     ending = exits.total[:, 0]

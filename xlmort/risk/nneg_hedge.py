@@ -17,7 +17,7 @@ from xlmort.base.arrays import Floats
 from xlmort.base.draws import Draws, each_path
 from xlmort.base.errors import InputError
 from xlmort.base.frame import Frame
-from xlmort.base.options import flag, number, word
+from xlmort.base.options import flag, number, whole, word
 from xlmort.base.values import read_number
 from xlmort.markets import black
 from xlmort.markets.curves import read_force
@@ -39,6 +39,9 @@ class HedgeOptions(MortgageOptions, Simulation):
     rebalance = word(*_PER_YEAR, help="How often the hedge is reset.")
     trading_cost = number(0.0, "Share of each trade's value that it costs.", low=0, high=0.2)
     mortality_risk = flag(False, "Let deaths follow simulated futures, while the hedge keeps the central basis.")
+    hedge_year = whole(
+        None, "Price and hedge on this year's period table, while deaths follow the basis.", low=1, high=2500
+    )
     basis_volatility = number(
         0.0, "Yearly volatility of the home around the index. The hedger does not see it.", low=0, below=1
     )
@@ -165,7 +168,12 @@ def nneg_hedge(
     index, sigma = _index(read_house_prices(volatility, chosen), mortgage, steps, chosen)
     if sigma < 0.005:
         raise InputError("volatility", "below 0.5% there is no delta hedge to simulate", "Give a higher one")
-    hedge = _hedge(mortgage, central.guaranteed[:, 0], central.in_force[:, 0], per_year, sigma)
+    assumed = central
+    if chosen.hedge_year is not None:
+        if household.bases.first.mortality.start_year is None:
+            raise InputError("option hedge_year", "these rates are the same in every year", "Give a grid or a model")
+        assumed = Household(mortality, chosen.replace(basis="period", year=chosen.hedge_year)).central(age, per_year)
+    hedge = _hedge(mortgage, assumed.guaranteed[:, 0], assumed.in_force[:, 0], per_year, sigma)
     if hedge.price < 1e-12 * mortgage.loan:
         raise InputError("loan", "the guarantee is worth nothing, so there is nothing to hedge", "Check loan and house")
     lives = household.simulator(age, per_year) if chosen.mortality_risk else lambda _: central

@@ -21,6 +21,8 @@ from xlmort.tables.rates import Conversion, m_from_q, q_from_m
 
 CLOSING_AGE = 120  # q = 1 here in a table that a rule has closed
 OLD_ENOUGH = 110  # rates that reach this age are not extended unless a rule is named
+YOUNGEST_TAIL = 95  # a Pareto tail fitted to rates that stop before this age ends years too early
+_SPARSE = 105  # from here national rates rest on a handful of lives, and their closure moves almost no value
 
 RULES = ("kannisto", "cubic", "heligman-pollard", "coale-kisker", "relational", "threshold", "none")
 _OWN_OPTIONS = {"closure_end": "cubic", "closure_m110": "coale-kisker", "closure_standard": "relational"}
@@ -59,17 +61,23 @@ class Rule:
     extend: Extend
 
 
+def chosen_ages(first_age: int, last_age: int, options: Closure) -> tuple[int, int] | None:
+    """The option closure_ages, for rates known at these single ages."""
+    span = as_span(options.closure_ages, "option closure_ages")
+    if span and (span[0] < first_age or span[1] > last_age):
+        cause = f"the rates have single ages from {first_age} to {last_age} only"
+        raise InputError("option closure_ages", cause, "Choose ages among them")
+    return span
+
+
 def closure_rule(first_age: int, last_age: int, options: Closure) -> Rule:
     """The rule named in the options, for rates known at these single ages."""
     for name, rule in _OWN_OPTIONS.items():
         if name in options.given and options.closure != rule:
             raise InputError(f"option {name}", f"it belongs to the {rule} closure", f"Set closure={rule} too")
     make, usual, fewest = _RULES[options.closure]
-    span = as_span(options.closure_ages, "option closure_ages")
+    span = chosen_ages(first_age, last_age, options)
     low, high = span or (max(first_age, last_age - usual + 1), last_age)
-    if low < first_age or high > last_age:
-        cause = f"the rates have single ages from {first_age} to {last_age} only"
-        raise InputError("option closure_ages", cause, "Choose ages among them")
     if high - low + 1 < fewest:
         if span:
             raise InputError("option closure_ages", "these ages are too few", f"Give {fewest} or more")
@@ -140,7 +148,18 @@ def _all_ages(anchors: Ints) -> Floats:
 
 
 def _kannisto(anchors: Ints, options: Closure) -> Extend:
-    return _logistic(anchors, _all_ages(anchors), options)
+    if anchors[-1] < _SPARSE or options.closure_ages is not None:
+        return _logistic(anchors, _all_ages(anchors), options)
+    weights, centre = _slope_weights(anchors), anchors.mean()
+
+    def extend(m: Floats, targets: Ints) -> Floats:
+        """Rates so old are often 0, above 1 or falling. Each is raised to the highest before it, and not refused."""
+        _require_inside(m[:, :1], anchors, options)
+        extended, slopes = np.zeros((2, m.shape[0], m.shape[2]))
+        _extend_logits(np.maximum.accumulate(m, axis=1), weights, targets - centre, extended, slopes)
+        return extended
+
+    return extend
 
 
 def _heligman_pollard(anchors: Ints, options: Closure) -> Extend:
@@ -221,6 +240,9 @@ def _cubic(anchors: Ints, options: Closure) -> Extend:
 
 def _threshold(anchors: Ints, options: Closure) -> Extend:
     """The generalised Pareto tail by likelihood (eq. 4.14), with the first anchor as its threshold."""
+    if anchors[-1] < YOUNGEST_TAIL:
+        cause = f"a Pareto tail fitted to ages {anchors[0]} to {anchors[-1]} would end years too early"
+        raise InputError("option closure", cause, f"Give rates to age {YOUNGEST_TAIL} at least, or use kannisto")
 
     def extend(m: Floats, targets: Ints) -> Floats:
         _require_inside(m, anchors, options)

@@ -27,6 +27,7 @@ _HALF_DECADES = range(-8, 13)  # the smoothing parameters tried: 10⁻⁴ to 10�
 _FIRST_TRIED = 4
 _FURTHEST = 500  # years of extrapolation
 _DEVIATIONS = 1.96
+_TURN = 0.01  # a year: a last trend this far from the mean one is pointed out
 _SIDES = ("age", "year")
 
 
@@ -272,8 +273,18 @@ def graduate(data: Experience, options: SplineOptions) -> PSpline:
         cells,
         best.converged,
         frozen(data.exposures) if options.keep_data or 1 in data.deaths.shape else None,
-        "; ".join(data.notes),
+        "; ".join([*data.notes, *_turning(smoother.surface(best.coefficients), data.deaths, data.years)]),
     )
+
+
+def _turning(logs: Floats, deaths: Floats, years: Axis) -> list[str]:
+    """A note, if the trend that a projection carries on is unlike that of the years as a whole."""
+    if len(years) < 3:
+        return []
+    level, times = np.average(logs, axis=0, weights=deaths.sum(axis=1)), years.middles
+    last, mean = ((level[-1] - level[i]) / (times[-1] - times[i]) for i in (-2, 0))
+    note = f"a projection carries on the last trend in m, {last:+.1%} a year, and the mean trend is {mean:+.1%}"
+    return [note] if abs(last - mean) > _TURN else []
 
 
 def _margin(axis: Axis, side: str, options: SplineOptions) -> Margin:

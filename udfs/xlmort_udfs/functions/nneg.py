@@ -40,7 +40,8 @@ def NNEG_PRICE(
 
     Each year's chance of exit times a put on the home, struck at the rolled-up loan. Borrowers leave at mid-year and
     the home is sold `delay` later. A constant volatility is priced by Black's formula, and a GARCH or EGARCH block by
-    simulation. Read NNEG_DETAIL before you rely on a block: its variance can collapse under the pricing measure.
+    simulation, which is refused if its variance runs away. Compare a block's implied volatility in NNEG_DETAIL with its
+    five_year_volatility: pricing ignores the momentum of house prices.
     """
     return nneg_price(mortality, age, house, loan, rollup, interest, rental_yield, volatility, **options)
 
@@ -81,14 +82,14 @@ def NNEG_EVT(
     loan: Loan,
     rollup: Rollup,
     interest: Interest,
-    deferment_rate: Annotated[float, number("The deferment rate: at least the minimum that the PRA now publishes.")],
+    deferment_rate: Annotated[float, number("The deferment rate, always continuous: at least the PRA's minimum.")],
     volatility: Annotated[float, number("The yearly volatility of house prices that the PRA now publishes.")],
     **options: Any,
 ) -> Any:
     """A lifetime mortgage's economic value in the form of the PRA's Effective Value Test (SS3/17).
 
     It is the risk-free value of the loan less the guarantee, expenses and other adjustments. With the option
-    effective_value it says whether the test is met. For continuous rates, set "compounding=continuous".
+    effective_value it says whether the test is met. The option compounding governs interest and rollup only.
     """
     return effective_value_test(mortality, age, house, loan, rollup, interest, deferment_rate, volatility, **options)
 

@@ -26,7 +26,8 @@ def SCALE_APPLY(
     """A base table improved by a scale: a grid of rates by age and year, which any valuation takes as its mortality.
 
     A valuation starts in the grid's first year unless its option year says otherwise. A grid's last column of
-    improvement goes on for ever. Name a closure to extend the base table to 120 before it is improved.
+    improvement goes on for ever. Name a closure to extend the base table to 120 before it is improved. A select
+    table needs the option selection_year, or a single year, for which it gives the improved select table.
     """
     return apply_scale(base, scale, base_year, years, **options)
 

@@ -84,7 +84,7 @@ def _about(book: Book) -> None:
         "Limits",
         """The intervals are pointwise. A value on the lower or upper limit has every age and year at its own limit at
         once, so it is a scenario, not a quantile of the value. Every scale runs from the base year, whatever year it
-        was made for. Past age 99 each year's table is closed by Kannisto's law.""",
+        was made for. The base table is closed past age 99 by Kannisto's law, and then improved.""",
     )
 
 
@@ -132,8 +132,8 @@ def _inputs(book: Book) -> str:
     return str(Area(lower.sheet, lower.top, lower.left, 2, 1))
 
 
-def _options(limit: str) -> str:
-    return f'XLMORT_OPTIONS("limit","{limit}","deviations",Deviations,"outside","nearest")'
+def _options(limit: str, more: str = "") -> str:
+    return f'XLMORT_OPTIONS("limit","{limit}","deviations",Deviations,"outside","nearest"{more})'
 
 
 def _valuation(book: Book) -> None:
@@ -175,7 +175,9 @@ def _valuation(book: Book) -> None:
     book.page("Workings").value("Span", "Years of rates that the youngest life needs", CLOSING_AGE, WHOLE)
     when, rows = 'XLMORT_OPTIONS("year",Year)', []
     for label, (scale, limit) in scales.items():
-        improved = f'SCALE_APPLY(Base_table,{scale},Base_year,Year&"-"&(Year+Span),{_options(limit)})'
+        # Closed first, because a distant year's upper limit of m passes 1, from where Kannisto's law cannot go on.
+        closed = _options(limit, ',"closure","kannisto"')
+        improved = f'SCALE_APPLY(Base_table,{scale},Base_year,Year&"-"&(Year+Span),{closed})'
         annuity = f"=ANNUITY_PRICE({improved},Age,Interest,,,{when})"
         insurance = f"=Sum_insured*INSURANCE_PRICE({improved},Insured_age,Interest,Term,,{when})"
         rows.append([label, annuity, changes[0], insurance, changes[1]])

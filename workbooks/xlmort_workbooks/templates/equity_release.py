@@ -66,21 +66,25 @@ def _about(book: Book) -> None:
     book.about(
         "GBM rows",
         """Li does not print his volatility. 10.3% is calibrated to his period rows. Quarterly returns on the index
-        give 4.8%, because they are strongly autocorrelated and so understate how far prices move over many years.""",
+        give 4.8%, because they are strongly autocorrelated and so understate how far prices move over many years.
+        Five-year returns give 12%.""",
     )
     book.about(
         "EGARCH rows",
         """These do not reproduce. Li's Table 5.1 is a fit to overlapping year-on-year changes, and not to the quarterly
         returns that he simulates. Ours is a fit to quarterly returns. The Esscher transform removes their momentum
         and leaves innovations of under 4% a year, whose variance then collapses on many paths. So our costs are far
-        lower than his, and are not a reserving basis. His own parameters give a man of 60 about twice his figure.""",
+        lower than his, and are not a reserving basis: NNEG_PRICE refuses them, and these tables read NNEG_DETAIL. His
+        own parameters give a man of 60 about twice his figure.""",
     )
     book.about(
         "Hedging",
         """Li prints neither the growth of house prices nor the mortality of these tables. We take men on the cohort
         basis and growth with no risk premium. His claims are paid without the delay that his price includes; ours have
-        it in both. Most of our figures are lower, the more so at old ages. His mortality risk is much larger than
-        ours, which is Lee-Carter's index with the error in its drift.""",
+        it in both. Our hedging errors are lower, the more so at old ages.""",
+        """His Table 5.14 is far above the risk in Lee-Carter's index and drift. Figures of his size come out if the
+        hedge is built on the period table while deaths improve, as the last table on Hedging shows. That he did so is
+        our inference.""",
     )
     book.about("Care", "His two tables with long-term care are left out, because their rates are not printed.")
 
@@ -116,6 +120,9 @@ def _inputs(book: Book) -> Homes:
     rows: list[Any] = list(printed.TABLE_5_1.items())
     page.table("Parameters", "EGARCH parameters (Table 5.1)", ["Name", "Value"], rows, "0.00000", inputs=["Value"])
     rows = [[label, value, f"={name}"] for name, (label, value) in printed.ASSUMPTIONS.items()]
+    rows += [
+        [f"Home at {age}", home, f"={homes.cell(i, 'Home')}"] for i, (age, home) in enumerate(printed.HOUSES.items())
+    ]
     used = page.table(None, "Li's assumptions", ["", "Printed", "In use"], rows, "General", printed=["Printed"])
     same = f"=SUMXMY2({used.column('Printed')},{used.column('In use')})=0"
     page.value("AsPrinted", "The inputs are his", same, "General")
@@ -212,7 +219,7 @@ def _exit_years(book: Book, homes: Homes) -> None:
                 _detail("share_of_loan", _loan(f"Cohort_{sex}", homes[age]), more) for more in ("", ',"closure","none"')
             ]
             rows.append([f"{sex} {age}", *costs, "=[@Closed early]/[@To 120]-1"])
-    title = "Closing the table after its last fitted age (q = 1 at 100): cohort basis, constant volatility"
+    title = "Closing the table after its last fitted age (stored: q = 1 at 100): cohort basis, constant volatility"
     table = book.results.table(
         "Closing", title, ["", "To 120", "Closed early", "Effect"], rows, ["General", SHARE, SHARE, "0.0%"]
     )
@@ -280,9 +287,10 @@ def _readings(book: Book, homes: Homes) -> None:
     book.results.note("The last two columns are shares of sales before which the simulated variance ran away.")
 
 
-def _hedge(homes: Homes, age: int, table: str, rebalance: str) -> str:
-    more = f',"paths",HedgePaths,"growth",Interest-RentalYield+Premium,"rebalance","{rebalance}"{_RISKS[table][1]}'
-    return f"NNEG_HEDGE({_loan('Cohort_Male', homes[age])},,{_options(more)})"
+def _hedge(homes: Homes, age: int, table: str, rebalance: str, more: str = "") -> str:
+    hedge = f',"paths",HedgePaths,"growth",Interest-RentalYield+Premium,"rebalance","{rebalance}"{_RISKS[table][1]}'
+    options = f'XLMORT_OPTIONS("options",{_options(hedge)}{more})' if more else _options(hedge)
+    return f"NNEG_HEDGE({_loan('Cohort_Male', homes[age])},,{options})"
 
 
 def _hedging(book: Book, homes: Homes) -> None:
@@ -305,6 +313,18 @@ def _hedging(book: Book, homes: Homes) -> None:
     book.check(
         "Rebalancing more often lowers the hedging error", f"=AND({errors[0]}>{errors[1]},{errors[1]}>{errors[2]})"
     )
+    page.heading("Table 5.14 again, with the price and the hedge on the period table: 95th percentile")
+    page.value("HedgeYear", "Year of that table", '=MODEL_GET(Period_Male,"year")', WHOLE)
+    period, rows = ',"hedge_year",HedgeYear', []
+    for age, theirs in zip(printed.HOUSES, printed.HEDGING["5.14"], strict=True):
+        youngest = f'{period},"year",HedgeYear+1+{homes[age][0]}-{homes[60][0]}'
+        ours = [
+            f"=INDEX({_hedge(homes, age, '5.14', 'quarterly', more)},{first_level + 2},5)"
+            for more in (period, youngest)
+        ]
+        rows.append([f"Age {age}", theirs[2], *ours])
+    page.table("Period_hedge", "", ["", "Printed", "Own cohort", "Cohort of 60"], rows, RATIO, printed=["Printed"])
+    page.note("Deaths follow each age's own cohort, or at every age those of the cohort that is 60 at the start.")
 
 
 TEMPLATE = Template(
