@@ -1,12 +1,23 @@
 """A book of annuities: its best estimate, cash flows, capital, risk margin and hedges."""
 
+from typing import Any
+
 from xlmort_workbooks.kit import COUNT, FACTOR, MONEY, PERCENT, WHOLE, Area, Book, Series, Template
 
 _SEXES = {"Male": "Men", "Female": "Women"}
 _POLICIES = 'IF(Source="file",Policy_file,Policies)'
 _BOOK = f"{_POLICIES},Fit_Male,Curve"
 _SIMULATION = '"paths",Paths,"seed",Seed'
-_CURVE = [["Term", "Spot rate"], [1, 0.03], [2, 0.032], [5, 0.035], [10, 0.038], [20, 0.04], [30, 0.04], [50, 0.038]]
+_CURVE: list[list[Any]] = [
+    ["Term", "Spot rate"],
+    [1, 0.03],
+    [2, 0.032],
+    [5, 0.035],
+    [10, 0.038],
+    [20, 0.04],
+    [30, 0.04],
+    [50, 0.038],
+]
 _STANDARDS = ("solvency-ii", "apra", "apra-proposal")
 _YEARS, _GROUPS = 105, 20  # of cash flows, for a life of 16 or more; of the split by group
 _THOUSANDS, _ANY_SIZE = "#,##0,", "[<10]0.00;[<100000000000]#,##0;0.000E+00"
@@ -79,11 +90,11 @@ def _about(book: Book) -> None:
         "Capital",
         "Standard shock: the rise in the best estimate if every q falls by the same share for ever.",
         """One-year VaR: a further year of the population's mortality is simulated, the models are refitted, and the
-        same book is valued again (Richards, Currie and Ritchie). It measures what one year's news does to the basis.""",
+        same book is valued again (Richards, Currie and Ritchie). It is what one year's news does to the basis.""",
         """Run-off VaR: the value of all payments along each whole simulated future, with the error in the trend and
         the chance in the book's own deaths. The two parts do not add up to the whole, since they diversify.""",
         """The three answer different questions. Neither VaR covers a wrong level of mortality, a wrong model or
-        interest rates, so a VaR below the shock does not show that the shock is too strong. The sexes move together.""",
+        interest rates, so a VaR below the shock does not prove the shock too strong. The sexes move together.""",
     )
     book.about(
         "Risk margin",
@@ -129,7 +140,9 @@ def _inputs(book: Book) -> None:
     book.input("Index_age", "Index swap: age of the cohort", 65, WHOLE, low=0, high=100)
     book.input("Correlation", "Index swap: correlation with the book", 0.9, "0.00", "Of their trends.", low=-1, high=1)
     book.inputs.heading("Simulation")
-    book.input("Paths", "Paths", 5000, COUNT, "Results shows the Monte Carlo error.", low=1000, high=1_000_000)
+    book.input(
+        "Paths", "Paths", 2500, COUNT, "Few, for speed: raise it before you report a VaR.", low=1000, high=1_000_000
+    )
     book.input(
         "Chance", "Chance in the book's own deaths", "yes", note="no: the trend's risk alone.", choices=("yes", "no")
     )
@@ -195,15 +208,15 @@ def _capital(book: Book) -> Area:
     table = book.results.table(
         "Capital",
         "Capital above the best estimate",
-        ["Measure", "Capital", "Monte Carlo error", "Of the best estimate", "Of the shock's"],
+        ["Measure", "Capital", "Standard error", "Of the best estimate", "Of the shock's"],
         [[*row, "=[@Capital]/Best_estimate", '=IF(Shock_capital>0,[@Capital]/Shock_capital," ")'] for row in rows],
         ["General", MONEY, MONEY, PERCENT, "0%"],
     )
     for i, name in enumerate(("Shock_capital", "One_year_capital", "Run_off_capital")):
         book.results.define(name, Area(table.sheet, table.top + 1 + i, 1, 1, 1))
-    book.results.note(
-        '="The shock is "&ROUND(100*Shock,1)&"% of every q ("&Standard&"); each VaR is at "&ROUND(100*Level,2)&"%."'
-    )
+    book.results.heading("On these terms")
+    book.results.value(None, "Shock to every q", "=Shock", "0.0%", "=Standard")
+    book.results.value(None, "Confidence level of each VaR", "=Level", "0.0%")
     return table
 
 
@@ -254,8 +267,8 @@ def _charts(book: Book, flows: Area, capital: Area, hedges: Area) -> None:
     ):
         series = [Series(column, plotted.column("Year"), plotted.column(column))]
         book.results.chart(title, "Year of payment", "Thousands", series, x_format="0", y_format=_THOUSANDS)
-    for title, table, column in (("Capital by each measure", capital, 1), ("Run-off VaR above the mean", hedges, 2)):
-        series = [Series(title, table.column(0), table.column(column))]
+    for title, table, place in (("Capital by each measure", capital, 1), ("Run-off VaR above the mean", hedges, 2)):
+        series = [Series(title, table.column(0), table.column(place))]
         book.results.chart(title, "", "Thousands", series, kind="column", y_format=_THOUSANDS, y_limits=(0, None))
 
 

@@ -186,7 +186,7 @@ def _search(grid: Grid, options: FactorOptions) -> list[Factors]:
     if not 4 <= size <= min(_MOST_VARIABLES, observations - 2):
         cure = f"It needs 4 to {_MOST_VARIABLES}, and 2 more years than bands: change ages, years or the option band"
         raise InputError("ages", f"factor analysis has {size} age bands and {observations} years", cure)
-    correlation = np.corrcoef(grid.values)
+    correlation = np.asarray(np.corrcoef(grid.values))
     if np.linalg.eigvalsh(correlation)[0] < 1e-10:
         raise InputError("deaths", "some ages move exactly together", "Give observed rates, not a model's")
     most = max(count for count in range(1, min(size, _MOST_FACTORS + 1)) if _freedom(size, count) > 0)
