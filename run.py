@@ -6,6 +6,7 @@ and `benchmark` the benchmarks, and `reference` rewrites docs/reference. Any oth
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -17,22 +18,29 @@ SCRIPTS = HOME / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / "python")
 
 
-def prepare() -> None:
-    """Install the locked dependencies, unless this very lock is installed already."""
+def prepare(tools: bool) -> None:
+    """Install xlmort at the locked versions, unless that is done. Only tests and checks need the lock's tools."""
     lock, stamp = ROOT / "requirements.lock", HOME / "installed"
-    wanted = hashlib.sha256(lock.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    if stamp.exists() and stamp.read_text() == wanted:
+    state = hashlib.sha256(lock.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    wanted = state + " tools" * tools
+    if shutil.which(PYTHON) and stamp.exists() and stamp.read_text().startswith(wanted):
         return
-    print(f"Installing xlmort and its dependencies into {HOME}", flush=True)
-    venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*install, "--requirement", str(lock), "--editable", str(ROOT)]):
+    print(f"Installing xlmort and its dependencies into {HOME}. This takes a minute or two.", flush=True)
+    try:
+        # Making it again would mix two Pythons, if another one made it.
+        if not shutil.which(PYTHON) or subprocess.run([PYTHON, "-m", "pip", "-V"], capture_output=True).returncode:
+            venv.create(HOME, clear=not shutil.which(PYTHON), with_pip=True, symlinks=os.name != "nt")
+        stamp.write_text("")
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"{HOME} cannot be made ({error}). It needs Python's venv module and a folder that you can write to.")
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", "."]
+    if subprocess.call([*install, "--requirement" if tools else "--constraint", lock.name], cwd=ROOT):
         sys.exit("The installation failed. See pip's message above, then run this again.")
     stamp.write_text(wanted)
 
 
 def main(words: list[str]) -> int:
-    prepare()
+    prepare(tools=bool(words) and words[0] in ("test", "lint", "benchmark", "promises"))
     tasks = {
         "test": [[PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *words[1:]]],
         "benchmark": [[PYTHON, "-m", "benchmarks", *words[1:]]],
@@ -52,4 +60,7 @@ def main(words: list[str]) -> int:
 if __name__ == "__main__":
     if sys.hexversion < 0x030B0000:
         sys.exit("xlmort needs Python 3.11 or later.")
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
