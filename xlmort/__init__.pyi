@@ -22,6 +22,9 @@ from .models.apc.intervals import lee_carter_interval as lee_carter_interval
 from .models.apc.intervals import parameter_intervals as parameter_intervals
 from .models.brass import fit_brass as fit_brass
 from .models.cbd import fit_cbd as fit_cbd
+from .models.choice.backtest import backtest as backtest
+from .models.choice.comparison import compare_models as compare_models
+from .models.choice.residuals import model_residuals as model_residuals
 from .models.closed import close_table as close_table
 from .models.diffusion import fit_diffusion as fit_diffusion
 from .models.gapc import fit_gapc as fit_gapc
@@ -32,6 +35,7 @@ from .models.improvement import derive_scale as derive_scale
 from .models.law_fit import fit_law as fit_law
 from .models.law_fit import law_table as law_table
 from .models.lee_carter import fit_lee_carter as fit_lee_carter
+from .models.li_lee.fit import fit_li_lee as fit_li_lee
 from .models.projection import project as project
 from .models.threshold import oldest_death as oldest_death
 from .models.threshold_fit import fit_threshold as fit_threshold

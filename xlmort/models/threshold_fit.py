@@ -84,7 +84,7 @@ def fit_threshold(
     statistics: dict[str, Any] = {"method": method, name: factor * (body + tail)[solver.OBJECTIVE]}
     statistics |= {key: chosen.given[key] for key in ("cohort", "year") if key in chosen.given}
     statistics |= _errors(data, threshold, tail, squares, chosen.level)
-    if basis and basis.mortality.start_year is not None and not basis.fixed:
+    if basis and basis.mortality.is_random:
         statistics |= _simulated(basis, data.ages, thresholds, squares, chosen)
     theta, gamma = tails[:, solver.FIRST, 0], tails[:, solver.SECOND, 0]
     scores = np.where(np.isfinite(totals), factor * totals, np.nan)

@@ -74,7 +74,7 @@ class Bases:
 
     @property
     def is_random(self) -> bool:
-        return any(basis and not basis.fixed for basis in (self.first, self.second))
+        return any(basis and basis.mortality.is_random for basis in (self.first, self.second))
 
     def check(self, age: float, start: int = 0) -> None:
         """Both lives must be inside their tables `start` years from now."""
@@ -94,7 +94,7 @@ class Bases:
         """Futures for this many years. Two models take the same random numbers, so they move together."""
 
         def prepare(basis: Basis) -> Callable[[Draws], Scenario]:
-            if basis.fixed:
+            if not basis.mortality.is_random:
                 return lambda draws: basis.central()
             return basis.simulator(basis.year + years, one_year=one_year)
 

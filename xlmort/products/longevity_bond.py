@@ -28,7 +28,7 @@ class _Bond:
         self.options, self.basis = options, Basis(mortality, options)
         self.times = np.arange(1.0, read_whole(term, "term", low=1, high=150) + 1)
         self.discounts = as_interest(interest, options).discount(self.times)[:, None]
-        simulated = options.survival == "mean" and not self.basis.fixed
+        simulated = options.survival == "mean" and self.basis.mortality.is_random
         self._simulate = self.basis.simulator(self.basis.year + self.times.size + 1) if simulated else None
 
     def index(self, age: float) -> Floats:

@@ -44,14 +44,14 @@ class SimulatedBook:
         if self.chance and len(book.terms) * options.paths > _MAX_LIFETIMES:
             cause = f"{len(book.terms):,} policies on {options.paths:,} paths are too many lifetimes to draw"
             raise InputError("option chance", cause, "Set chance=FALSE, or use fewer paths")
-        if not self.chance and all(basis.fixed for basis in book.bases):
+        if not self.chance and not any(basis.mortality.is_random for basis in book.bases):
             raise InputError("model", "these rates are fixed, so there is nothing to simulate", "Give a model block")
         self.paths = BookPaths(book)
         self._simulators = [self._simulator(index, basis, one_year) for index, basis in enumerate(book.bases)]
 
     def _simulator(self, index: int, basis: Basis, one_year: bool) -> Callable[[Draws], Scenario]:
         ages = [age for own, age in self.book.cohorts if own == index]
-        if basis.fixed or not ages:
+        if not (basis.mortality.is_random and ages):
             return lambda draws: basis.central()
         return basis.simulator(basis.last_year(min(ages)), one_year=one_year)
 
@@ -74,7 +74,7 @@ def portfolio_risk(policies: Any, model: Any, interest: Any, levels: Any = LEVEL
     simulated = SimulatedBook(Book(policies, model, interest, settings, "model"), settings, one_year=one_year)
     totals, trends, failures = zip(*each_batch(simulated.values, settings), strict=True)
     total, trend, best_estimate = np.concatenate(totals), np.concatenate(trends), simulated.paths.best_estimate
-    models = [basis.mortality for basis in simulated.book.bases if not basis.fixed]
+    models = [basis.mortality for basis in simulated.book.bases if basis.mortality.is_random]
     methods = dict.fromkeys(model.one_year_method if one_year else settings.uncertainty for model in models)
     heading: list[Row] = [
         ("view", None, settings.view, None),

@@ -111,7 +111,7 @@ class SimulatedAnnuity:
     def _news(self) -> int:
         """Years of shocks, counted from the model's first projected year, that are known at the horizon."""
         bases = self.annuity.bases
-        basis = bases.second if bases.first.fixed and bases.second else bases.first
+        basis = bases.second if bases.second and not bases.first.mortality.is_random else bases.first
         return max(basis.year - (basis.mortality.start_year or basis.year) + self.horizon, 0)
 
     def _chances(self, scenarios: Scenarios, index: int) -> Floats:

@@ -70,6 +70,11 @@ class Mortality(ABC):
         """Whether `rates` also answers for every age past `rated_ages` up to 120, so that no closure is needed."""
         return False
 
+    @property
+    def is_random(self) -> bool:
+        """Whether it has futures to simulate. A table, a law and a graduation have none."""
+        return type(self).simulator is not Mortality.simulator
+
     @abstractmethod
     def central(self, options: Projection) -> Surface: ...
 

@@ -81,6 +81,10 @@ class PSpline(Mortality, Stored):
     def start_year(self) -> int | None:
         return self.years.last + 1 if self.years and self.margins[1].intervals else None
 
+    @property
+    def is_random(self) -> bool:
+        return False
+
     def central(self, options: Projection) -> Surface:
         if options.jump_off == "observed":
             raise InputError("option jump_off", "a P-spline has only its fitted rates", "Leave it out")

@@ -2,6 +2,7 @@
 
 from xlmort_workbooks.kit.charts import Limits, Series
 from xlmort_workbooks.kit.sheets import Area, Page
+from xlmort_workbooks.kit.styles import PALETTE
 
 
 def fan_chart(
@@ -28,3 +29,28 @@ def fan_chart(
         x_limits=x_limits,
         y_limits=y_limits,
     )
+
+
+def heat_map(page: Page, title: str, formula: str, ages: int, years: int, low: float, high: float) -> None:
+    """A grid as colours, from blue at `low` through white at 0 to red at `high`.
+
+    It narrows the page's columns. The numbers are in the cells, hidden by their format.
+    `low` may be the greater, to turn the colours round.
+    """
+    grid = page.array(title, formula, ages + 1, years + 1)
+    page.heading(title)
+    top, label = page.row, page.style("plain", font_size=7, align="center", valign="vcenter")
+    upright, hidden = page.style("plain", font_size=7, rotation=90, align="center"), page.style("plain", ";;;")
+    for i in range(ages + 1):
+        page.sheet.set_row(top + i, 10 if i else 24)
+        for j in range(not i, years + 1):
+            look = upright if not i else hidden if j else label
+            page.put(top + i, j, f'=IF(LEN({grid.cell(i, j)}),{grid.cell(i, j)}," ")', look)
+    page.row += ages + 1
+    page.sheet.set_column(0, 0, 6)
+    page.sheet.set_column(1, years, 1.7)
+    ends = sorted([(low, PALETTE[0]), (high, PALETTE[1])])
+    rule: dict[str, object] = {"type": "3_color_scale"}
+    for point, (value, colour) in zip(("min", "mid", "max"), (ends[0], (0, "#FFFFFF"), ends[1]), strict=True):
+        rule |= {f"{point}_type": "num", f"{point}_value": value, f"{point}_color": colour}
+    page.sheet.conditional_format(top + 1, 1, top + ages, years, rule)

@@ -28,12 +28,15 @@ from xlmort.tables.rates import Conversion
 _ORDER = '"p,d,q" or auto'
 
 
-class FitOptions(Conversion):
+class WeightOptions(Conversion):
     weights = table(
         "Weights from 0 to 1, by year or by cell. They reach the fit, the drift, the variance and the jump-off.",
         '"2020-2021:0, 2022:25%", two columns of years and weights, or a grid',
     )
     drift_years = table("Take the drift from these years only.", '"1990-2019", or how many of the last years')
+
+
+class FitOptions(WeightOptions):
     clip = whole(0, "Leave out this many of the oldest and of the youngest cohorts.", low=0, high=100)
     overdispersion = flag(False, "Simulated deaths have the law's variance times the fit's dispersion.")
     keep_data = flag(False, "Carry the data in the block, for the bootstrap, the one-year view and residuals.")
@@ -109,7 +112,7 @@ def _period_trend(fit: Ensemble, options: FitOptions) -> Trends:
     trends = _outliers(fit, indexes[0, 0], single)
     indexes = indexes - trends.outlier_effects(times)
     if "arima" not in single.given:
-        span = _drift_span(options.drift_years, times[weights > 0])
+        span = read_drift_span(options.drift_years, times[weights > 0])
         return replace(trends, period=RandomWalk.fit(indexes, Timing(times, weights, span)), drift_span=span)
     if options.drift_years is not None:
         raise InputError("option drift_years", "an ARIMA takes its drift from all years", "Leave one of them out")
@@ -136,7 +139,7 @@ def _arima(values: Floats, weights: Floats, first: float, order: Order | None, d
     return Arima.fit(values, weights, first, order, argument)
 
 
-def _drift_span(source: Any, times: Floats) -> Span | None:
+def read_drift_span(source: Any, times: Floats) -> Span | None:
     span = None if source is None else as_span(source, "option drift_years")
     if span is None:
         return None

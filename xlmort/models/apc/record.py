@@ -114,6 +114,11 @@ def _data_table(data: Observations) -> Frame:
 
 def read(record: Record) -> tuple[Ensemble, Method, Floats | None, Observations | None]:
     name = next(name for name, family in FAMILIES.items() if family == record.family)
+    fit, method, alpha, data = read_without_trends(record, name)
+    return replace(fit, trends=_read_trends(record, fit)), method, alpha, data
+
+
+def read_without_trends(record: Record, name: str) -> tuple[Ensemble, Method, Floats | None, Observations | None]:
     ages, years = _axis(record, "by_age", "age"), _axis(record, "by_year", "year")
     weights = _column(record, "by_year", "weight", low=0, high=1)
     _require(weights.any() and not years.is_open, "its years have no weight, or no end")
@@ -130,7 +135,7 @@ def read(record: Record) -> tuple[Ensemble, Method, Floats | None, Observations 
     fit = Ensemble(spec, ages, years, weights, parameters, Trends(), observed)
     alpha = _column(record, "by_age", "alpha", low=0) if method.name == "negbin" else None
     data = _read_data(record, fit, method) if "data" in record.tables else None
-    return replace(fit, trends=_read_trends(record, fit)), method, alpha, data
+    return fit, method, alpha, data
 
 
 def _require(holds: object, fault: str) -> None:

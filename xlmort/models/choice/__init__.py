@@ -1,0 +1,1 @@
+"""Judging models: residuals, comparisons and backtests, for every family."""

@@ -1,0 +1,1 @@
+"""Li and Lee's model of populations that do not drift apart."""
