@@ -70,3 +70,11 @@ def test_a_year_without_deaths_is_named_and_its_remedy_works():
     assert str(empty[0]) in message and "weight" in message
     block = formula("LC_FIT", counts, exposures, None, None, None, "weights=" + ", ".join(f"{y}:0" for y in empty))
     assert formula("MODEL_GET", block, "zero_cells") > 200
+
+
+@pytest.mark.parametrize(
+    ("table", "warnings"),
+    [(RATES, []), (times(100, 40), ["level"]), ([[age, q * (age <= 100)] for age, q in RATES], ["zeros"])],
+)
+def test_the_check_warns_of_units_and_padding(table, warnings):
+    assert [item for status, item, _ in formula("MORT_CHECK", table)[2:] if status == "warning"] == warnings

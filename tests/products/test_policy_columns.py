@@ -58,6 +58,10 @@ def test_a_column_that_may_change_the_value_is_never_passed_over(heading):
         (one({"Age": ..., "Age (at entry)": 60}), "Age (at entry)"),
         (one({"Amount": ..., "Amount (weekly)": 60}), "Amount (weekly)"),
         (one({"Spouse age": 60}), "no share"),
+        (one({"Deferment": 67}), "not an age"),
+        (one({"Lives": 100}), "Lives"),
+        ([["Age", "Amount", "Currency"], [65, 1, "GBP"], [70, 1, "JPY"]], 'row 3, the currency is not "GBP"'),
+        ([["Age", "Amount", "Status"], [65, 1, "Pensioner"], [70, 1, "Deceased"]], 'row 3, the status is "Deceased"'),
         ([["Age", "Amount"], [65, "£5"], [70, "$5"]], "both $ and £"),
         ([["Age", "Amount", "Escalation %"], [65, 1, 3], [70, 1, 0.03]], "row 3, the escalation is 0.03 among"),
         ([["Policy", "Age", "Amount"], ["A", 65, 1], ["B", 75, 1], ["Total", 70, 2]], 'row 4 ("Total")'),
@@ -93,6 +97,10 @@ def test_the_order_of_day_and_month_is_never_guessed():
     assert "opposite orders" in refused(born("25/12/1950", "12/25/1950"), TODAY)
     assert "swapped" in refused(born("25/12/1950", datetime.date(1955, 3, 4)), TODAY)
     assert "not a date" in refused(born("25/12/50"), TODAY)
+
+
+def test_a_date_of_0_is_blank():
+    assert value(one({"Spouse share": 0, "Spouse DOB": 0}), TODAY) == value(one({}))
 
 
 def test_a_date_of_birth_is_more_exact_than_an_age_beside_it():

@@ -55,6 +55,7 @@ def _findings(data: Any, exposures: Any, ages: Any, years: Any) -> Iterator[Find
     yield from _totals(experience)
     yield from (("warning", "note", note) for note in experience.notes)
     yield from _gaps(experience)
+    yield from _levels(experience)
     yield from _oddities(experience)
 
 
@@ -101,6 +102,16 @@ def _gaps(data: Experience) -> Iterator[Finding]:
         if (inside := np.flatnonzero(~data.usable[known[0] : known[-1]])).size:
             age = data.ages.labels()[known[0] + inside[0]]
             yield "error", "gap", f"There is no rate at age {age}, inside the table. A blank is never taken as 0"
+
+
+def _levels(data: Experience) -> Iterator[Finding]:
+    """Signs of another unit, or of padding, in rates that are possible one by one."""
+    young = data.rates[(data.ages.starts >= 15) & (data.ages.starts < 50)]
+    wide = data.kind == "q" and data.ages.is_banded
+    if len(young) >= 5 and not wide and 2 * np.count_nonzero(young > 0.02) > np.isfinite(young).sum():
+        yield "warning", "level", "Most rates at ages 15 to 49 are above 0.02. Are they per cent, or per 1,000?"
+    if data.deaths is None and data.ages.last >= 100 and (data.rates[-2:] == 0).all():
+        yield "warning", "zeros", "The rates at the oldest ages are 0. Make them blank if the table has ended"
 
 
 def _oddities(data: Experience) -> Iterator[Finding]:

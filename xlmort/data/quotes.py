@@ -11,7 +11,6 @@ from xlmort.base.frame import Frame
 from xlmort.base.values import read_number
 from xlmort.data.cells import as_cells
 from xlmort.data.intake import as_frame, frame_of
-from xlmort.data.numerals import is_number
 from xlmort.data.vocabulary import heading_role, is_per_cent, words
 
 _PERIODS = {"year": 1.0, "yr": 1.0, "quarter": 4.0, "month": 12.0, "mth": 12.0, "mo": 12.0, "week": 52.0, "day": 365.0}
@@ -22,7 +21,7 @@ _NOT_SPOT = {"forward", "forwards", "fwd", "par", "swap", "swaps", "coupon"}
 
 def periods_a_year(unit: str) -> float | None:
     """12 for "Term (months)" or "M". None if no unit is named."""
-    known = _PERIODS | _LETTERS
+    known = _PERIODS | _LETTERS if len(words(unit)) > 1 else _PERIODS  # a column headed m holds maturities
     return next((known[name] for word in words(unit) if (name := word.removesuffix("s")) in known), None)
 
 
@@ -47,8 +46,9 @@ def tidy_curve(terms: list[Any], quotes: list[Any], headings: tuple[str, str], a
     years = np.array([_in_years(term, headings[0], f"{argument} (terms)") for term in terms])
     values = np.array([read_number(quote, f"{argument} (rates)") for quote in quotes])
     if is_discount(headings[1]):
-        if (wrong := values[(values <= 0) | (values > 2)]).size:
-            raise InputError(argument, f"{wrong[0]:g} is not a discount factor", "Give the value of 1, such as 0.96")
+        if (wrong := np.flatnonzero((values < 1.6**-years) | (values > 0.95**-years))).size:
+            cause = f"{values[wrong[0]]:g} at the term {years[wrong[0]]:g} is not a likely discount factor"
+            raise InputError(argument, cause, 'Give the value of 1, such as 0.96, or head rates "Spot"')
         return Frame({"term": years, "discount_factor": values})
     if _NOT_SPOT & (found := set(words(headings[1]))) and not {"spot", "zero"} & found:
         cause = f"the rates are headed {shown(headings[1])}, and a curve needs spot rates"
@@ -63,7 +63,7 @@ def tidy_curve(terms: list[Any], quotes: list[Any], headings: tuple[str, str], a
 
 def _in_years(term: Any, heading: str, argument: str) -> float:
     tenor = _TENOR.fullmatch(term.strip().lower()) if isinstance(term, str) else None
-    if tenor and (periods := periods_a_year(tenor[2])):
+    if tenor and (periods := _LETTERS.get(tenor[2]) or periods_a_year(tenor[2])):
         return read_number(float(tenor[1]) / periods, argument, high=1000)
     return read_number(read_number(term, argument) / (periods_a_year(heading) or 1), argument, low=0, high=1000)
 
@@ -72,7 +72,8 @@ def as_curve(source: Any, argument: str) -> tuple[Frame, str]:
     """A tidy curve, and the heading that its rates had. They may run down or across, among other columns."""
     frame = _columns(source, argument)
     names = frame.names
-    terms = [name for name in names if heading_role(name) == "term"] or names[:1]
+    timed = [name for name in names if not {"yield", "structure"} & set(words(name))]
+    terms = [name for name in timed if heading_role(name) == "term"] or names[:1]
     quoted = [name for name in names if name not in terms]
     if len(quoted) > 1:
         spots = [name for name in quoted if {"spot", "zero"} & set(words(name))]
@@ -92,4 +93,5 @@ def _columns(source: Any, argument: str) -> Frame:
 
 
 def _is_term(cell: Any) -> bool:
-    return is_number(cell) or _TENOR.fullmatch(str(cell).lower()) is not None
+    """Whether the last cell of the first row is a term, and so neither a rate nor a discount factor."""
+    return cell > 2 if isinstance(cell, float) else _TENOR.fullmatch(str(cell).lower()) is not None

@@ -107,6 +107,7 @@ class Records:
     def dates(self, name: str, order: str | None = None) -> NDArray[np.datetime64]:
         """NaT where blank."""
         codes, found = self.categories(name)
+        found = [cell or None for cell in found]  # a formula shows a blank cell as 0
         rows = self.rows[np.unique(codes, return_index=True)[1]].tolist()
         order = date_order(found, self.argument, order)
         dates = [

@@ -24,7 +24,7 @@ _BOUNDS = np.log([(1e-3, 50), (1e-4, 0.99), (1e-4, 2)])
 
 class CirFitOptions(Discounting):
     step = number(None, "Years between rates that have no dates.", above=0, high=10)
-    risk_price = number(0.0, "λ: prices use speed + λ, and a mean that keeps speed × mean.", low=-10, high=10)
+    price_of_risk = number(0.0, "λ: prices use speed + λ, and a mean that keeps speed × mean.", low=-10, high=10)
 
 
 def fit_cir(history: Any, **options: Any) -> Cir:
@@ -47,12 +47,12 @@ def fit_cir(history: Any, **options: Any) -> Cir:
     # On a bound, the history shows no reversion to a mean that could be estimated.
     converged = bool(found.success and errors is not None and np.abs(found.x[:, None] - _BOUNDS).min() > 1e-3)
     speed, mean, volatility = np.exp(found.x).tolist()
-    priced = speed + settings.risk_price
+    priced = speed + settings.price_of_risk
     if priced <= speed * mean:
-        raise InputError("option risk_price", f"it undoes the fitted speed, {speed:.3g}", "Give a higher one")
+        raise InputError("option price_of_risk", f"it undoes the fitted speed, {speed:.3g}", "Give a higher one")
     fit: dict[str, float | str] = {"method": "maximum likelihood", "observations": rates.size, "loglik": -found.fun}
     fit |= {"aic": 2 * found.fun + 6, "bic": 2 * found.fun + 3 * math.log(steps.size)}
-    fit |= {"risk_price": settings.risk_price, "fitted_speed": speed, "fitted_mean": mean}
+    fit |= {"price_of_risk": settings.price_of_risk, "fitted_speed": speed, "fitted_mean": mean}
     if errors is not None:
         fit |= {f"{name}_error": error for name, error in zip(_NAMES, errors.tolist(), strict=True)}
     return replace(cir_model(rates[-1], priced, speed * mean / priced, volatility), converged=converged, fit=fit)

@@ -97,9 +97,8 @@ def annuity_cashflows(
     values = expected * annuity.interest.discount(times)
     if annuity.options.timing == "continuous":
         year = (times - annuity.period.start).astype(np.int64)
-        timed, amounts, expected, values = (
-            np.bincount(year, column) for column in (times * amounts, amounts, expected, values)
-        )
+        by_flow = (times * amounts, amounts, expected, values)
+        timed, amounts, expected, values = np.array([np.bincount(year, column) for column in by_flow], dtype=float)
         times = timed / amounts
     due = slice(np.flatnonzero(expected).max(initial=-1) + 1)
     discounts = np.divide(values, expected, out=annuity.interest.discount(times), where=expected != 0)

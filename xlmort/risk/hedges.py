@@ -114,7 +114,7 @@ def hedge_effect(policies: Any, model: Any, interest: Any, hedges: Any, level: f
     indexed = any(hedge.kind != "book-swap" for hedge in listed)
     reference = _reference(model, book, listed, settings) if indexed else None
     terms = {hedge.term for hedge in listed if hedge.kind == "book-swap" and hedge.term}
-    covers = {None: simulated.paths, **{term: BookPaths(_until(book, term)) for term in terms}}
+    covers = {term: BookPaths(_until(book, term)) if term else simulated.paths for term in (None, *terms)}
 
     def batch(draws: Draws) -> tuple[Floats, int]:
         rates, failed = simulated.rates(draws)

@@ -61,6 +61,6 @@ def CIR_FIT(
     """Fit CIR to a history of short rates by exact maximum likelihood. The block is an interest like any other.
 
     The rates are read as annually compounded unless compounding=continuous. A history gives real-world parameters,
-    and its speed tends to be too high; risk_price moves them to the pricing measure.
+    and its speed tends to be too high; price_of_risk moves them to the pricing measure.
     """
     return fit_cir(history, **options)

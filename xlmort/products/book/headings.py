@@ -51,7 +51,7 @@ _FACTORS = {
 _BENEFIT = re.compile(
     r"\b(?:guar\w*|gtee|gtd|certain|esc|escal\w*|incr\w*|index(?:ed|ation)|cola|[rcl]pi|inflation|defer\w*|vesting|nra"
     r"|(?:retirement|start|commencement|end) age|freq\w*|spouse\w*|survivor\w*|revers\w*|widow\w*|depend[ae]nt\w*"
-    r"|partner|joint|term|expiry|rating|loading|multiplier|timing|death|died|deceased|dod)\b"
+    r"|partner|joint|term|expiry|rating|loading|multiplier|timing|death|died|deceased|dod|lives|count)\b"
 )
 _LABEL = re.compile(r"\b(?:name|surname|id|ref|reference|address|postcode)\b")
 

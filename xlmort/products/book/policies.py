@@ -20,6 +20,7 @@ ARGUMENT = "policies"
 SEXES = ("male", "female")
 _SEX_WORDS = {"m": 0, "male": 0, "man": 0, "f": 1, "female": 1, "woman": 1, "w": 1}
 _TIMINGS = {"arrears": 1, "in_arrears": 1, "arrear": 1, "advance": 0, "in_advance": 0, "due": 0}
+_ENDED = {"dead", "deceased", "died", "lapsed", "surrendered", "terminated", "expired", "cancelled", "commuted"}
 _WORDS: dict[str, dict[str, float]] = {
     "frequency": {
         **dict.fromkeys(("annual", "annually", "yearly"), 1.0),
@@ -109,12 +110,25 @@ class _Reader:
             if (read := read_heading(heading)) is None:
                 if _key(heading) != _key(options.by or "") and may_change_value(heading):
                     unknown.append(heading)
+                self._refuse_unlike_rows(heading)
             elif self.columns.setdefault(read.name, heading) == heading:
                 self.units[read.name] = read
             elif read.name != "id":
                 cause = f"{shown(self.columns[read.name])} and {shown(heading)} both give the {read.name}"
                 raise InputError(ARGUMENT, cause, "Remove one, or name it in the option ignore")
         _refuse_unknown(unknown)
+
+    def _refuse_unlike_rows(self, heading: str) -> None:
+        """Columns that xlmort does not use, but which may show that some rows do not belong in the sum."""
+        named = set(spoken(heading).split())
+        cure = "Leave such rows out, or name the column in the option ignore"
+        if {"currency", "ccy"} & named:
+            codes, labels = self.records.categories(heading)
+            self.require(codes == 0, f"the currency is not {shown(labels[0])}", cure)
+        elif "status" in named:
+            codes, labels = self.records.categories(heading)
+            ended = np.array([plain(str(label)) in _ENDED for label in labels])
+            self.require(~ended[codes], f"the status is {shown(labels[ended.argmax()])}", cure)
 
     def refuse_totals(self, amount: Floats) -> None:
         """A row of totals with an average age would double the book."""
@@ -215,6 +229,9 @@ def read_policies(source: Any, options: PolicyOptions) -> Policies:
     reader.require(np.abs(periods - periods.round()) < 1e-6, "the term of {} ends between payments", "Round it", term)
     guarantee = reader.numbers("guarantee", 0, 0, 100, "years from 0 to 100")
     reader.require(guarantee <= term, "the guarantee is longer than the term", "Correct one of them")
+    deferment = reader.numbers("deferment", 0, 0, 120, "years from 0 to 120")
+    late = (deferment > 20) & (age + deferment > 110)
+    reader.require(~late, "a deferment of {} ends past age 110", "Give years to wait, not an age", deferment)
     age_rating = reader.numbers("age_rating", 0, -50, 50, "whole years from -50 to 50")
     reader.require(age_rating % 1 == 0, "the age_rating is {}", "Give whole years", age_rating)
     return Policies(
@@ -223,7 +240,7 @@ def read_policies(source: Any, options: PolicyOptions) -> Policies:
         age=age,
         amount=amount,
         sex=sex,
-        deferment=reader.numbers("deferment", 0, 0, 120, "years from 0 to 120"),
+        deferment=deferment,
         term=term,
         frequency=frequency,
         lag=reader.words("timing", _TIMINGS, _TIMINGS[options.timing], "Give advance or arrears").astype(np.float64),
