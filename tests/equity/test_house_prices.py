@@ -74,7 +74,7 @@ def test_gbm_has_the_textbook_errors_and_ljung_box_test(nationwide):
 
 
 def test_a_fit_that_stops_short_is_refused_as_a_volatility(nationwide, sult):
-    block = formula("HPI_FIT", [["quarter", "index"], *nationwide.items()], "garch", "iterations=2")
+    block = formula("HPI_FIT", [["quarter", "index"], *nationwide.items()], "garch", "max_iterations=2")
     assert "did not converge" in refusal("NNEG_PRICE", sult, 70, *LOAN, block)
 
 

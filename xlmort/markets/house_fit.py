@@ -42,7 +42,7 @@ class LikelihoodOptions(IndexOptions):
 class HouseFitOptions(LikelihoodOptions):
     ar = whole(1, "AR terms in the mean of garch and egarch.", low=0, high=MOST_LAGS)
     ma = whole(3, "MA terms in the mean of garch and egarch.", low=0, high=MOST_LAGS)
-    iterations = whole(300, "Most iterations from each starting point.", low=1, high=2000)
+    max_iterations = whole(300, "Most iterations from each starting point.", low=1, high=2000)
 
 
 class HouseModelOptions(LikelihoodOptions):
@@ -169,7 +169,7 @@ def fit_house_prices(index: Any, model: str = "egarch", **options: Any) -> House
     if model == "gbm":
         dynamics, converged = Dynamics(model, float(series.values.mean()), (), (), float(series.values.var())), True
     else:
-        dynamics, converged = _Search(likelihood, ar, ma, chosen.iterations).best(model)
+        dynamics, converged = _Search(likelihood, ar, ma, chosen.max_iterations).best(model)
     if fault := dynamics.fault():
         raise InputError("index", f"no {model} model suits it: {fault}", "Try fewer terms, garch or gbm")
     fitted = _on_data(dynamics, series, likelihood, chosen, "maximum likelihood")

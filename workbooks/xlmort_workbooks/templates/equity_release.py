@@ -81,7 +81,8 @@ def _about(book: Book) -> None:
         "Hedging",
         """Li prints neither the growth of house prices nor the mortality of these tables. We take men on the cohort
         basis and growth with no risk premium. His claims are paid without the delay that his price includes; ours have
-        it in both. Our hedging errors are lower, the more so at old ages.""",
+        it in both. Our hedging errors are lower, the more so at old ages. They turn on the growth: with flat prices
+        (an extra growth of -2.75% on Inputs) the 95th percentiles come near his.""",
         """His Table 5.14 is far above the risk in Lee-Carter's index and drift. Figures of his size come out if the
         hedge is built on the period table while deaths improve, as the last table on Hedging shows. That he did so is
         our inference.""",
