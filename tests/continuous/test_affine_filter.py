@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -7,7 +9,7 @@ from support.affine import PEER_NAMES, peer_system, us_cohorts
 from support.shared import peer_json
 from xlmort.models.affine import kalman
 from xlmort.models.affine.news import Uncertainty, yearly_revisions
-from xlmort.models.affine.system import RHO, SIGMA, K
+from xlmort.models.affine.system import RHO, SIGMA, YEARLY, K, yearly
 from xlmort.models.affine.variants import VARIANTS
 
 GAUSSIAN = [name for name in PEER_NAMES if name != "cir"]
@@ -28,7 +30,7 @@ def observed(last_year=2014):
 @pytest.mark.parametrize("model", PEER_NAMES)
 def test_log_likelihood_is_that_of_affinemortality(model, file):
     system, theirs = peer(model, file)
-    assert kalman.log_likelihood(system, observed()) == pytest.approx(
+    assert kalman.log_likelihood(system, observed(), floor_each=True) == pytest.approx(
         theirs["loglik_gaussian_all_ages_updated"], abs=1e-4
     )
 
@@ -44,9 +46,20 @@ def test_filter_and_smoother_agree_with_statsmodels(model, last_year):
     np.testing.assert_allclose(smoothed, theirs.smoothed_state.T, atol=1e-7)
 
 
+def test_yearly_errors_are_the_terms_of_eq_26():
+    average, theirs = peer("afns")
+    system, given = replace(average, values=average.values + np.eye(average.values.size)[YEARLY]), theirs["parameters"]
+    rows, forces = system.measurement(50), yearly(observed(1990).T).T.copy()
+    np.testing.assert_allclose(rows[:, :4], yearly(average.measurement(50)[:, :4]), rtol=1e-12)
+    np.testing.assert_allclose(rows[:, 4], given["rc"] + given["r1"] * np.exp(given["r2"] * np.arange(1, 51)))
+    assert kalman.log_likelihood(system, forces) == pytest.approx(state_space(system, forces).loglike(), abs=1e-4)
+
+
 def test_compiled_filter_is_the_plain_one():
     system, data = peer("cir")[0], observed(1990)
-    plain = kalman._filter.py_func(system.values, True, data, np.empty((2, data.size)), np.empty((len(data), 12)))
+    plain = kalman._filter.py_func(
+        system.values, True, False, data, np.empty((2, data.size)), np.empty((len(data), 12))
+    )
     assert kalman.log_likelihood(system, data) == pytest.approx(plain, abs=1e-6)
 
 

@@ -9,8 +9,12 @@ from xlmort.base.errors import InputError
 from xlmort.base.stored import model_get
 from xlmort.models.affine.cohort_factor import fit_cohort_factor
 from xlmort.models.affine.fit import fit_affine
+from xlmort.models.affine.kalman import log_likelihood
 from xlmort.models.affine.survival import affine_survival
 from xlmort.models.affine.system import averaged
+from xlmort.models.lee_carter import fit_lee_carter
+from xlmort.products.annuity import annuity_price
+from xlmort.risk.annuity_risk import annuity_var
 
 BEST_OF_PEER = {"bs": 9947.0, "bs-dependent": 10039.0, "afns": 9744.1, "afns-dependent": 10006.3, "cir": 10044.3}
 
@@ -35,6 +39,24 @@ def test_converges_on_other_populations(country, model):
     fit = fit_affine(hmd(country, "Deaths"), hmd(country, "Exposures"), model, "60-89", "1900-1935", last_year=2019)
     assert fit.converged
     assert fit.by_age["mape_survival"].mean() < 0.01
+
+
+def test_the_cir_fit_does_not_lean_on_the_floor():
+    fit = us_fit("cir")
+    floored = log_likelihood(fit.system, fit.observed.copy(), floor_each=True)
+    assert floored >= BEST_OF_PEER["cir"]
+    assert floored == pytest.approx(fit.loglik, abs=40)  # at AffineMortality's own fit they are 34 apart
+    assert fit.rmse < 0.001
+
+
+@pytest.mark.parametrize(("country", "sex"), [("JPN", "Female"), ("GBRTENW", "Male"), ("GBR_NP", "Male")])
+def test_the_default_fit_values_living_cohorts(country, sex):
+    deaths, exposures = hmd(country, "Deaths", sex), hmd(country, "Exposures", sex)
+    fit, peer = fit_affine(deaths, exposures), fit_lee_carter(deaths, exposures, ages="50-99", years="1970-2019")
+    assert (fit.variant.yearly, fit.converged) == (True, True)
+    price = annuity_price(fit, [50, 65], 0.04)
+    assert price == pytest.approx(annuity_price(peer, [50, 65], 0.04), rel=0.06)
+    assert (annuity_var(fit, [50, 65], 0.04, 0.95, paths=200) / price < 1.15).all()
 
 
 def test_a_search_cut_short_says_so_and_is_refused():
@@ -71,7 +93,7 @@ def test_period_rates_cohort_rates_and_average_forces_are_one_input():
 
 
 def test_by_period_fits_each_years_table():
-    fit = fit_affine(us_rates(), ages="50-89", cohorts="1980-2015", by="period")
+    fit = fit_affine(us_rates(), ages="50-89", cohorts="1980-2015", basis="period")
     assert fit.start_year == 2016
     fitted = fit.rates(np.arange(55, 85), np.full(30, 2010))
     np.testing.assert_allclose(fitted, us_rates().loc[55:84, 2010], rtol=0.12)
@@ -99,6 +121,13 @@ def test_cohort_factor_recovers_the_closed_form():
     np.testing.assert_allclose([factor.phi, factor.sigma, factor.z], [[phi] * 2, [sigma] * 2, [z] * 2], rtol=1e-3)
 
 
+def test_a_group_above_the_common_curve_keeps_the_volatility_of_its_factor():
+    phi, terms = 0.1, np.arange(1, 51)
+    b, z = -np.expm1(-phi * terms) / phi, 0.002 + 1e-5 * (-1) ** np.arange(10)
+    factor = fit_cohort_factor(np.outer(z, b / terms) + 1e-9 * terms, np.ones(50), 1884, 10)
+    assert factor.sigma == pytest.approx([2e-5], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -106,7 +135,7 @@ def test_cohort_factor_recovers_the_closed_form():
         ({"ages": "50-53"}, "single ages"),
         ({"cohorts": "1700-1800"}, "0 are observed"),
         ({"ages": "50-99", "cohorts": "1930-1960"}, "Fit fewer ages"),
-        ({"model": "multi-cohort", "by": "period"}, "follows cohorts"),
+        ({"model": "multi-cohort", "basis": "period"}, "follows cohorts"),
         ({"group": 5}, "only the multi-cohort"),
     ],
 )

@@ -22,8 +22,8 @@ YEARS = AGES + 1955
 
 
 @cache
-def fitted(model="afns", by="cohort", volatility="fitted"):
-    return fit_affine(sample("us male"), model=model, last_year=2019, by=by, volatility=volatility, keep_data=True)
+def fitted(model="afns", by="cohort", volatility="auto"):
+    return fit_affine(sample("us male"), model=model, last_year=2019, basis=by, volatility=volatility, keep_data=True)
 
 
 @pytest.mark.parametrize("kind", [("afns",), ("cir",), ("multi-cohort",), ("afns", "period", "observed")])
@@ -60,7 +60,18 @@ def test_observed_volatility_is_that_of_the_fitted_rates():
     moves = np.diff(fit.forces[:87], axis=0).std(axis=0)
     np.testing.assert_allclose(np.linalg.norm(fit.force_root(87), axis=1)[10:], moves[10:], rtol=0.5)
     assert fit.volatility_ratio > 10
-    assert "option volatility" in fitted().notes
+    assert (fitted().volatility, fitted().volatility_ratio > 3) == ("observed", True)
+    assert "paths use the observed" in fitted().notes
+
+
+def test_an_observed_jump_off_scales_each_age_to_its_latest_rates():
+    fit, m = fitted(), sample("us male").to_pandas().loc[65:99, 2015:2019]
+    ratio = m.mean(axis=1).to_numpy() / np.mean([fit.rates(AGES, np.full(35, year)) for year in m.columns], axis=0)
+    options = Simulation(jump_off="observed")
+    assert fit.central(options).rates(AGES, YEARS)[:, 0] == pytest.approx(ratio * fit.rates(AGES, YEARS))
+    paths = [fit.simulator(2060, each)(Draws(1, 0, 10)).rates(AGES, YEARS) for each in (options, Simulation())]
+    assert paths[0] == pytest.approx(ratio[:, None] * paths[1])
+    assert "annuities may be too dear" in fit.notes
 
 
 def test_the_error_in_kappa_adds_risk():
@@ -117,7 +128,7 @@ def test_calibration_finds_the_prices_of_risk_behind_the_prices():
 
 def test_a_projection_that_runs_away_is_refused():
     # The last years of these cohorts are the pandemic's.
-    fit = fit_affine(sample("us male"), cohorts="1900-1972")
+    fit = fit_affine(sample("us male"), cohorts="1900-1972", errors="average")
     assert "Check the projection" in fit.notes
     with pytest.raises(InputError, match="times the latest observed"):
         annuity_price(fit, 65, 0.04)
@@ -128,6 +139,8 @@ def test_refusals():
     assert "multi-cohort" in refusal("AFFINE_CALIBRATE", block, [[65, 12.5], [70, 11]], 0.04)
     assert "far from" in refusal("AFFINE_CALIBRATE", to_rows(fitted("multi-cohort")), [[65, 125], [70, 11]], 0.04)
     assert "too low" in refusal("AFFINE_SURVIVAL", block, 1800)
-    assert "no bootstrap" in refusal("ANNUITY_VAR", block, 65, 0.04, None, None, None, "uncertainty=bootstrap")
+    for view in ("run-off", "one-year"):
+        options = f"uncertainty=bootstrap; view={view}"
+        assert "no bootstrap" in refusal("ANNUITY_VAR", block, 65, 0.04, None, None, None, options)
     edited = [["delta", 9.0, *row[2:]] if row[0] == "delta" else row for row in block]
     assert "delta is 9" in refusal("ANNUITY_PRICE", edited, 65, 0.04)

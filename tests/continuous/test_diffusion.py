@@ -10,6 +10,7 @@ from xlmort.base.errors import InputError
 from xlmort.base.stored import model_get
 from xlmort.models.diffusion import fit_diffusion
 from xlmort.products.annuity import annuity_price
+from xlmort.risk.annuity_risk import annuity_var
 from xlmort.tables.mortality import Projection, Simulation
 from xlmort_udfs.results import to_rows
 
@@ -113,7 +114,28 @@ def test_a_pasted_block_values_as_the_fit_and_orders_its_risks():
     )
 
 
+def test_the_one_year_view_estimates_the_drift_again():
+    fit, draws = australia(dependence="perfect"), Draws(1, 0, 20)
+    surface = fit.one_year_simulator(2030, Simulation())(draws)
+    ages, central = np.arange(51, 100), fit.central(Projection())
+    for path in range(3):
+        news = surface.rates(ages, np.full(49, 2005))[:, path] / central.rates(ages, np.full(49, 2005))[:, 0]
+        longer = pd.DataFrame(fit.observed.values, range(50, 100), range(1971, 2005))
+        longer[2005] = np.append(longer.loc[50, 2004], central.rates(ages, np.full(49, 2005))[:, 0] * news)
+        refit = fit_diffusion(longer).central(Projection()).rates(AGES, YEARS)[:, 0]
+        assert surface.rates(AGES, YEARS)[:, path] == pytest.approx(refit, rel=0.012)
+
+
+def test_a_drift_too_slow_for_old_ages_is_noted():
+    assert "annuities may be too dear" in australia().notes
+
+
 def test_refusals():
+    for view in ("run-off", "one-year"):
+        with pytest.raises(InputError, match="no bootstrap"):
+            annuity_var(australia(), 65, 0.04, view=view, uncertainty="bootstrap")
+    with pytest.raises(InputError, match="starts from observed"):
+        annuity_price(australia(), 65, 0.04, jump_off="fitted")
     with pytest.raises(InputError, match="only 32"):
         australia(components=40)
     with pytest.raises(InputError, match="no positive rate at age"):

@@ -141,8 +141,20 @@ def test_the_one_year_view_is_the_projection_from_the_updated_state(us_model):
         value += alive / 1.04 ** (year + 1)
         state, before = constant + state @ first + before @ second, state
     price = annuity_price(us_model, 80, 0.04, 20)
-    capital = annuity_var(us_model, 80, 0.04, 0.95, 20, view="one-year") - price
+    capital = annuity_var(us_model, 80, 0.04, 0.95, 20, view="one-year", uncertainty="process") - price
     assert capital == pytest.approx(np.quantile(value, 0.95) - price, rel=0.04)
+
+
+def test_the_one_year_view_carries_parameter_risk_or_refuses_it(us_fit, us_model):
+    both, process = (
+        annuity_var(us_model, 65, 0.04, paths=1250, view="one-year", uncertainty=u) for u in ("parameter", "process")
+    )
+    assert process + 0.01 < both < annuity_var(us_model, 65, 0.04, paths=1250)
+    for view in ("run-off", "one-year"):
+        with pytest.raises(InputError, match="no bootstrap"):
+            annuity_var(us_model, 65, 0.04, view=view, uncertainty="bootstrap")
+        with pytest.raises(InputError, match="no parameter risk"):
+            annuity_var(fit_hp_var(us_fit, "arima"), 65, 0.04, view=view, uncertainty="parameter")
 
 
 def test_the_projection_joins_the_fit_and_follows_its_forecast(us_fit, us_model):
@@ -168,7 +180,7 @@ def test_bad_input_is_refused(block):
     assert "40 and over" in refusal("HP_FIT", rates, None, "0-30")
     assert "above f_max" in refusal("HP_FIT", rates, None, None, None, "f_min=50")
     assert "HP_VAR_FIT" in refusal("ANNUITY_PRICE", block, 65, 0.04)
-    assert "did not converge" in refusal("HP_VAR_FIT", formula("HP_FIT", rates, None, None, None, "iterations=2"))
+    assert "did not converge" in refusal("HP_VAR_FIT", formula("HP_FIT", rates, None, None, None, "max_iterations=2"))
     assert "needs 28 years" in refusal("HP_VAR_FIT", table[:20], "none")
     assert "1969 is missing" in refusal("HP_VAR_FIT", table[:10] + table[11:])
     assert "nine columns" in refusal("HP_VAR_FIT", rates)

@@ -88,7 +88,7 @@ def test_years_are_pooled_by_exposure():
 
 
 def test_a_fit_that_is_cut_short_says_so_and_is_refused():
-    block = formula("LAW_FIT", *map(cells, england_and_wales()), "makeham", None, 2011, "iterations=2")
+    block = formula("LAW_FIT", *map(cells, england_and_wales()), "makeham", None, 2011, "max_iterations=2")
     assert formula("MODEL_GET", block, "converged") == "no"
     assert "did not converge" in refusal("LAW_TABLE", block)
 

@@ -47,7 +47,7 @@ def test_table_7_3(model):
 
 def test_the_equivalent_shock_and_the_line(model):
     assert equivalent_shock(model, AGES, 0.04, **THESIS) == pytest.approx([-0.125] * 7, abs=0.025)
-    line = stress_by_age(model, "65-84", basis="period", result="line")
+    line = stress_by_age(model, "65-84", basis="period", show="line")
     assert line["shock"] == pytest.approx(LINE[0] + LINE[1] * line["age"], abs=0.008)
 
 

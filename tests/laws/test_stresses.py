@@ -10,17 +10,17 @@ from xlmort.risk.fans import fan
 from xlmort.risk.stresses import equivalent_shock, stress_by_age
 from xlmort_udfs.results import to_rows
 
-LEVEL_TABLE = [["age", "q"], *([age, 0.3] for age in range(121))]
+LEVEL_TABLE = [["age", "q"], *([age, 0.2] for age in range(121))]
 
 
 def test_q_duration_of_a_level_rate_has_a_closed_form():
     """The annuity is (1 − q)/(i + q), so the duration is q (1 + i) / ((1 − q)(i + q))."""
     found = formula("ANNUITY_QDURATION", LEVEL_TABLE, 0, 0.04, None, None, "bump=0.00001")
-    assert found == pytest.approx(0.3 * 1.04 / (0.7 * 0.34))
+    assert found == pytest.approx(0.2 * 1.04 / (0.8 * 0.24))
 
 
 def test_the_shock_for_a_given_value_has_a_closed_form():
-    found = formula("ANNUITY_SHOCK", LEVEL_TABLE, 0, 0.04, None, None, None, [["value", 0.76 / 0.28]])
+    found = formula("ANNUITY_SHOCK", LEVEL_TABLE, 0, 0.04, None, None, None, [["value", 0.84 / 0.2]])
     assert found == pytest.approx(-0.2)
 
 
@@ -45,9 +45,9 @@ def test_the_stress_by_age_values_the_annuity_on_the_quantile_of_q(us_model):
 def test_the_line_is_the_regression_on_its_own_ages(us_model):
     block, options = to_rows(us_model), "paths=1000; view=one-year"
     shocks = np.array(formula("MORT_STRESS", block, "65-99", None, options)[1:])
-    line = np.array(formula("MORT_STRESS", block, "65-99", None, f"{options}; result=line; line_ages=70-84")[1:])
+    line = np.array(formula("MORT_STRESS", block, "65-99", None, f"{options}; show=line; line_ages=70-84")[1:])
     _, (_, intercept), (_, slope) = formula(
-        "MORT_STRESS", block, "65-99", None, f"{options}; result=coefficients; line_ages=70-84"
+        "MORT_STRESS", block, "65-99", None, f"{options}; show=coefficients; line_ages=70-84"
     )
     assert line[:, 1] == pytest.approx(intercept + slope * line[:, 0])
     residuals = (shocks - line)[5:20, 1]
@@ -81,5 +81,5 @@ def test_bad_requests_are_refused(us_model):
     assert "horizon" in refusal("ANNUITY_SHOCK", block, 55, 0.04, None, None, 10, "view=horizon")
     assert "nothing to simulate" in refusal("MORT_FAN", LEVEL_TABLE, 65)
     assert "memory" in refusal("MORT_FAN", block, 65, None, 100, None, "paths=10000000")
-    assert "two or more ages" in refusal("MORT_STRESS", block, 65, None, "result=line")
+    assert "two or more ages" in refusal("MORT_STRESS", block, 65, None, "show=line")
     assert "outside the table" in refusal("MORT_STRESS", block, "65-125")

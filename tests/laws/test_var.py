@@ -68,6 +68,20 @@ def test_sims_zha_draws_match_the_closed_form(series):
     assert_normal_moments(coefficients, mean, np.kron(spread, wishart.mean()))
 
 
+@pytest.mark.parametrize("prior", ["sims-zha", "litterman"])
+def test_a_revised_forecast_is_that_of_a_refit_with_the_new_year(series, prior, monkeypatch):
+    held = scales(series)
+    monkeypatch.setattr(var, "_own_scales", lambda *_: held)  # the prior is not estimated again
+    fit = var.METHODS[prior].fit(series, 2, VarPrior())
+    for path in fit.revised(series, 12, Draws(1, 0, 10)).transpose(2, 0, 1)[:3]:
+        longer = np.vstack([series, path[0]])
+        if prior == "litterman":
+            refit = var.litterman_posterior(longer, 2, fit.covariance, VarPrior())
+        else:
+            refit = var.fit_sims_zha(longer, 2, VarPrior())
+        assert path[1:] == pytest.approx(refit.forecast(longer, 11)[:, :, 0], rel=1e-8)
+
+
 def assert_normal_moments(draws, mean, covariance):
     flat, deviations = draws.reshape(-1, PATHS), np.sqrt(np.diag(covariance))
     assert (np.abs(flat.mean(axis=1) - mean.ravel()) < 4.5 * deviations / np.sqrt(PATHS)).all()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from xlmort.base.stored import REFIT, Record, Stored
 from xlmort.data.experience import as_experience
 from xlmort.data.intake import as_labelled, as_span
 from xlmort.data.labelled import Axis, Grid
-from xlmort.models.continuous import check_horizon, older_ages
+from xlmort.models.continuous import DECADE, RECENT, check_horizon, old_age_trend_notes, older_ages, oldest_third
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator, Surface
 from xlmort.tables.rates import m_from_q
 
@@ -31,7 +31,7 @@ class DiffusionOptions(Options):
     dependence = word("observed", "independent", "perfect", help="How the shocks of different ages move together.")
     components = whole(None, "Principal components behind observed dependence. Default: all.", low=1, high=200)
     price_of_risk = number(
-        0.0, "Takes this many volatilities off each age's drift: the pricing measure.", low=-5, high=5
+        0.0, "Takes this many volatilities off each age's drift, so a positive one raises annuities.", low=-5, high=5
     )
     entry_improvement = number(
         None, "Yearly fall in the rate of those who reach the first age. Default: as in the data.", low=-0.2, high=0.2
@@ -148,9 +148,19 @@ class DiffusionFit(Mortality, Stored):
         )
 
     def central(self, options: Projection) -> Surface:
+        if options.given.get("jump_off") == "fitted":
+            raise InputError("option jump_off", "the diffusion starts from observed rates", "Leave it out")
         return Surface("m", lambda ages, years: self._rates(ages, years)[:, None])
 
     def simulator(self, last_year: int, options: Simulation) -> Simulator:
+        return self._simulator(last_year, options, revised=False)
+
+    def one_year_simulator(self, last_year: int, options: Simulation) -> Simulator:
+        """One step. With parameter risk, a and b are then estimated again with that year added."""
+        simulate = self._simulator(last_year, options, revised=options.uncertainty == "parameter")
+        return lambda draws: simulate(draws.until(1))
+
+    def _simulator(self, last_year: int, options: Simulation, *, revised: bool) -> Simulator:
         """Each year's step is lognormal with the fitted mean and variance, so rates stay positive."""
         if options.uncertainty == "bootstrap":
             raise InputError("option uncertainty", "the diffusion has no bootstrap", "Use parameter or process")
@@ -159,17 +169,19 @@ class DiffusionFit(Mortality, Stored):
         variance = np.log1p((self._volatility / self._factors) ** 2)
         loadings = self.loadings * (self.sigma * np.sqrt(variance) / np.maximum(self._volatility, 1e-150))[:, None]
         drift_error = self._design @ np.linalg.cholesky(self.covariance[:2, :2]) / self._factors[:, None]
+        revision = self._design @ np.linalg.pinv(self._design) / len(self.observed.years)
 
         def simulate(draws: Draws) -> Surface:
             known = years if draws.known is None else min(draws.known, years)
             shocks = draws.shocks("diffusion", known, loadings.shape[1])
             drift = drift_error @ draws.normal("diffusion drift", 2) if options.uncertainty == "parameter" else 0.0
+            later = revision @ (drift + loadings @ shocks[0]) if revised and known else drift
 
             def rates(ages: Ints, calendar: Ints) -> Floats:
                 central = self._rates(ages, calendar)[:, None]
                 logs, state = np.zeros((ages.size, draws.paths)), np.zeros((len(self.rated_ages), draws.paths))
                 for year in range(calendar.max() - self.start_year + 1):
-                    state[1:] = state[:-1] + drift
+                    state[1:] = state[:-1] + (later if year else drift)
                     if year < known:
                         state[1:] += loadings @ shocks[year] - variance[:, None] / 2
                     due = calendar == self.start_year + year
@@ -303,17 +315,16 @@ def fit_diffusion(
     entry = settings.entry_improvement
     if entry is None:
         entry = 1 - (observed.values[0, -1] / observed.values[0, 0]) ** (1 / growth.shape[1])
-    return DiffusionFit(
-        observed,
-        float(a),
-        float(b),
-        sigma,
-        float(entry),
-        settings.dependence,
-        settings.components,
-        settings.price_of_risk,
-        " ".join([_WARNING, *notes]),
-    )
+    fit = DiffusionFit(observed, float(a), float(b), sigma, float(entry), settings.dependence, settings.components)
+    notes = [_WARNING, *_trend_notes(fit), *notes]
+    return replace(fit, price_of_risk=settings.price_of_risk, notes=" ".join(notes))
+
+
+def _trend_notes(fit: DiffusionFit) -> list[str]:
+    oldest, years = oldest_third(len(fit.rated_ages)), fit.start_year + DECADE - RECENT + np.arange(RECENT)
+    rates = fit.central(Projection()).rates
+    projected = [rates(np.full(RECENT, age), years).mean() for age in fit.rated_ages.starts[oldest]]
+    return old_age_trend_notes(list(fit.observed.values[oldest]), np.array(projected))
 
 
 def _read_rates(deaths: Any, exposures: Any, ages: Any, years: Any) -> tuple[Grid, list[str]]:

@@ -25,6 +25,7 @@ from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator
 
 MAX_LAGS = 6
 MAX_YEARS = 400  # of projection
+_WIDE = "The Bayesian priors often give several times the run-off risk of other models. Compare the prior arima."
 
 
 class HpVarOptions(VarPrior, Convergence):
@@ -75,7 +76,7 @@ class HpVar(Stored, Mortality):
         var, series = Var(self.coefficients, self.covariance), self.history.logs[:, self._moving]
         return self._surface(lambda steps: var.forecast(series, steps), options)
 
-    def simulator(self, last_year: int, options: Simulation) -> Simulator:
+    def _has_parameter_risk(self, options: Simulation) -> bool:
         bayesian = METHODS[self.prior].bayesian
         if options.uncertainty == "bootstrap":
             cause = "an HP-VAR model has no bootstrap"
@@ -83,7 +84,10 @@ class HpVar(Stored, Mortality):
         if options.given.get("uncertainty") == "parameter" and not bayesian:
             cause = f"the prior {self.prior} gives no parameter risk"
             raise InputError("option uncertainty", cause, "Use process, or fit with sims-zha or litterman")
-        risky = bayesian and options.uncertainty == "parameter"
+        return bayesian and options.uncertainty == "parameter"
+
+    def simulator(self, last_year: int, options: Simulation) -> Simulator:
+        risky = self._has_parameter_risk(options)
         var = self._posterior if risky else Var(self.coefficients, self.covariance)
         series, steps = self.history.logs[:, self._moving], self._steps(last_year)
 
@@ -93,6 +97,13 @@ class HpVar(Stored, Mortality):
             )
 
         return simulate
+
+    def one_year_simulator(self, last_year: int, options: Simulation) -> Simulator:
+        """With parameter risk, next year is drawn from the predictive law and then updates the posterior."""
+        if not self._has_parameter_risk(options):
+            return super().one_year_simulator(last_year, options)
+        var, series, steps = self._posterior, self.history.logs[:, self._moving], self._steps(last_year)
+        return lambda draws: self._surface(lambda more: var.revised(series, max(more, steps), draws), options)
 
     def _steps(self, last_year: int) -> int:
         if (steps := max(last_year - self.start_year + 1, 1)) > MAX_YEARS:
@@ -156,6 +167,7 @@ class HpVar(Stored, Mortality):
             "first_age": history.ages.first,
             "last_age": history.ages.last,
             **history.old_age_fit(),
+            **({"notes": _WIDE} if method.bayesian else {}),
         }
         terms = ["constant", *(f"{name} lag {lag}" for lag in range(1, self.lags + 1) for name in names)]
         tables = {

@@ -104,7 +104,7 @@ def fit_law(
     span = str(data.years) if data.dated else "one table"
     data = _pooled(data)
     if chosen is not HELIGMAN_POLLARD:
-        if hump := sorted(set(settings.given) - {"conversion", "iterations"}):
+        if hump := sorted(set(settings.given) - {"conversion", "max_iterations"}):
             raise InputError(f"option {hump[0]}", f"{chosen.name} has no accident hump", "Leave it out")
         return _fit_force(chosen, data, span, settings)
     fit = fit_each_year(data, settings)
@@ -138,11 +138,13 @@ def _fit_force(law: Law, data: Experience, span: str, options: HumpBounds) -> La
         cause = f"{law.name} has {count} parameters, and only {(m > 0).sum()} of the ages have deaths"
         raise InputError("ages", cause, "Fit more ages, or pool more years")
     if data.deaths is None or data.exposures is None:
-        values, loss, converged = _least_squares(law, x, m, lambda fitted: np.log(fitted / m), options.iterations)
+        values, loss, converged = _least_squares(law, x, m, lambda fitted: np.log(fitted / m), options.max_iterations)
         method, measures = "least squares on log m", {"loss": loss}
     else:
         d, e = data.deaths[used, 0], data.exposures[used, 0]
-        values, deviance, converged = _least_squares(law, x, m, lambda f: _deviance_roots(d, e * f), options.iterations)
+        values, deviance, converged = _least_squares(
+            law, x, m, lambda f: _deviance_roots(d, e * f), options.max_iterations
+        )
         expected = e * law.rates(values, x)
         loglik = float((d * np.log(expected) - expected - scipy.special.gammaln(d + 1)).sum())
         aic, bic = 2 * count - 2 * loglik, count * math.log(x.size) - 2 * loglik

@@ -22,7 +22,6 @@ from xlmort.products.lives import read_ages, survival
 from xlmort.tables.survival import Fractional
 
 _MAX_PRICES = 60
-_INERT = " A group whose sigma is 0 has no price of risk of its own."
 
 
 class ZeroCouponOptions(BasisOptions, Discounting, Fractional):
@@ -83,10 +82,7 @@ def calibrate_affine(model: AffineFit, prices: Any, interest: Any, **options: An
     )
     fitted = values(under(found.x))
     priced = under(found.x, best_estimate=best_estimate, risk_neutral=fitted, difference=fitted - quoted)
-    notes = fit.notes.replace(_INERT.strip(), "").strip() + (
-        _INERT if (factor.sigma[factor.group_of(starts)] == 0).any() else ""
-    )
-    return replace(priced, converged=fit.converged and bool(found.success), notes=notes.strip())
+    return replace(priced, converged=fit.converged and bool(found.success))
 
 
 def _read_prices(source: Any) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ class ShockOptions(ViewOptions):
 
 class StressOptions(SimulatedBasisOptions):
     view = word("run-off", "one-year", help="The quantile of q as it turns out, or as projected after a year's news.")
-    result = word("shocks", "line", "coefficients", help="The shocks, their straight line, or its two coefficients.")
+    show = word("shocks", "line", "coefficients", help="The shocks, their straight line, or its two coefficients.")
     line_ages = table("The ages that the line is fitted to. Default: all that are shown.", '"65-84" or two numbers')
 
 
@@ -100,7 +100,7 @@ def _matching_shock(annuity: Annuity, age: float, target: float, argument: str) 
 def stress_by_age(model: Any, ages: Any, level: float = LEVEL, **options: Any) -> Frame:
     """The change from the central q to its 1 − level quantile, at each age of a life that starts at the first.
 
-    The result is a shock for `annuity_stress`; the option `result` gives its least-squares line instead.
+    The result is a shock for `annuity_stress`; the option `show` gives its least-squares line instead.
     """
     settings = StressOptions(**options)
     basis, span = Basis(model, settings, "model"), as_span(ages, "ages")
@@ -123,15 +123,15 @@ def stress_by_age(model: Any, ages: Any, level: float = LEVEL, **options: Any) -
         one_year=settings.view == "one-year",
     )
     shocks = low[0] / central - 1
-    if settings.result == "shocks":
+    if settings.show == "shocks":
         if settings.line_ages is not None:
-            raise InputError("option line_ages", "no line is asked for", "Set result=line or result=coefficients")
+            raise InputError("option line_ages", "no line is asked for", "Set show=line or show=coefficients")
         return Frame({"age": x, "shock": shocks})
     start, stop = as_span(settings.line_ages, "option line_ages") or span
     if not first <= start < stop <= last:
         cause = f"a line needs two or more ages within {first} to {last}"
         raise InputError("ages" if settings.line_ages is None else "option line_ages", cause, "Change the range")
     slope, intercept = np.polyfit(np.arange(start, stop + 1), shocks[start - first : stop - first + 1], 1)
-    if settings.result == "line":
+    if settings.show == "line":
         return Frame({"age": x, "shock": np.maximum(intercept + slope * x, _LEAST_SHOCK)})
     return Frame({"coefficient": ["intercept", "slope"], "value": [intercept, slope]})

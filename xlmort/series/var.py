@@ -37,11 +37,12 @@ Sampler = Callable[[Floats, Floats, Draws], tuple[Floats, Floats]]
 @dataclass(frozen=True, eq=False)
 class Var:
     """Point estimates; for a Bayesian fit, posterior means. `sample(coefficients, covariance, draws)` then draws
-    from the posterior about them."""
+    from the posterior about them, and `spread` is the posterior covariance of the coefficients, row after row."""
 
     coefficients: Floats
     covariance: Floats
     sample: Sampler | None = None
+    spread: Floats | None = None
 
     @property
     def largest_root(self) -> float:
@@ -62,6 +63,20 @@ class Var:
         else:
             coefficients, roots = self.coefficients[:, :, None], _shared_root(self.covariance)
         return _paths(series, coefficients, roots, draws.shocks("var", steps, series.shape[1]))
+
+    def revised(self, series: Floats, steps: int, draws: Draws) -> Floats:
+        """On each path, next year's values and then the forecast of the posterior mean that has seen them."""
+        assert self.spread is not None, "only a Bayesian fit can be revised"
+        variables = series.shape[1]
+        lags, identity = (len(self.coefficients) - 1) // variables, np.eye(variables)
+        last = np.append(1.0, series[: -lags - 1 : -1])
+        design, first = np.kron(last, identity), self.simulate(series, 1, draws, parameter_risk=True)[0]
+        gain = np.linalg.solve(design @ self.spread @ design.T + self.covariance, design @ self.spread).T
+        change = gain @ (first - (last @ self.coefficients)[:, None])
+        coefficients = self.coefficients[:, :, None] + change.reshape(*self.coefficients.shape, -1)
+        shocks = np.zeros((steps, *first.shape))
+        shocks[0] = first - np.tensordot(last, coefficients, 1)
+        return _paths(series, coefficients, identity[:, :, None], shocks)
 
 
 def _shared_root(covariance: Floats) -> Floats:
@@ -152,7 +167,7 @@ def fit_sims_zha(series: Floats, lags: int, options: VarPrior) -> Var:
         noise = _lower_product(spread[::-1, ::-1, None], draws.normal("var coefficients", *coefficients.shape))[::-1]
         return coefficients[:, :, None] + _lower_product(roots, noise.swapaxes(0, 1)).swapaxes(0, 1), roots
 
-    return Var(coefficients, covariance, sample)
+    return Var(coefficients, covariance, sample, np.kron(spread @ spread.T, covariance))
 
 
 def _inverse_wishart_roots(scale: Floats, freedom: int, draws: Draws) -> Floats:
@@ -213,7 +228,7 @@ def litterman_posterior(series: Floats, lags: int, covariance: Floats, options: 
         drawn = coefficients[:, :, None] + noise.reshape(*coefficients.shape, draws.paths)
         return drawn, _shared_root(covariance)
 
-    return Var(coefficients.reshape(mean.shape), covariance, sample)
+    return Var(coefficients.reshape(mean.shape), covariance, sample, spread @ spread.T)
 
 
 def fit_vecm(series: Floats, lags: int, options: VarPrior) -> Var:

@@ -30,7 +30,7 @@ class HumpBounds(Conversion):
     e_max = number(100.0, "Heligman-Pollard: greatest sharpness E of the hump.", low=0.01, high=1e4)
     f_min = number(15.0, "Heligman-Pollard: lowest age F of the hump's peak.", low=1, high=1e3)
     f_max = number(40.0, "Heligman-Pollard: highest age F of the hump's peak.", low=1, high=1e3)
-    iterations = whole(500, "Most iterations from each start.", low=1, high=10_000)
+    max_iterations = whole(500, "Most iterations from each start.", low=1, high=10_000)
 
     def bounds(self) -> Floats:
         """The least and the greatest of A to H, in two rows."""
@@ -64,7 +64,7 @@ def solve_heligman_pollard(ages: Floats, q: Floats, options: HumpBounds) -> Solu
     for table, own in enumerate(starts):
         best = (True, np.inf)
         for start in (*logs[:table][-1:].copy(), *own):
-            loss, done = _minimise(start, x, weights[table], low, high, options.iterations)
+            loss, done = _minimise(start, x, weights[table], low, high, options.max_iterations)
             if (not done, loss) < best:
                 best, logs[table] = (not done, loss), start
         converged[table], losses[table] = not best[0], best[1]

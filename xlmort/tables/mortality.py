@@ -92,5 +92,8 @@ class Mortality(ABC):
 
     def one_year_simulator(self, last_year: int, options: Simulation) -> Simulator:
         """For each path, the central projection as it will stand after one more year of experience."""
+        if options.given.get("uncertainty", "process") != "process":
+            cause = f"this model's one-year view holds its parameters, so it has no {options.uncertainty} risk"
+            raise InputError("option uncertainty", cause, "Use process, or view=run-off")
         simulate = self.simulator(last_year, options.replace(uncertainty="process"))
         return lambda draws: simulate(draws.until(1))

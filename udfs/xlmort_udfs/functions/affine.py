@@ -23,7 +23,7 @@ def AFFINE_FIT(
         Any, cells('The ages to use: "50-99" or two numbers. Default: 50 to 99, as far as data allow.')
     ] = None,
     cohorts: Annotated[
-        Any, cells("The years of birth to use, or with by=period the calendar years. Default: all.")
+        Any, cells("The years of birth to use, or with basis=period the calendar years. Default: all.")
     ] = None,
     **options: Any,
 ) -> Any:
@@ -32,8 +32,8 @@ def AFFINE_FIT(
     Cohorts that are still alive count with the ages they have reached. Read the block's row "notes", if it has one,
     before valuing on it, and end the data before a pandemic with last_year, or its deaths are read as a trend.
     MODEL_GET gives "filtered", "smoothed", "loadings", "fitted", "residuals", "rmse", "mape",
-    "standard_error" and "negative_probability". The model takes a cohort's errors at different ages as independent,
-    so its standard errors, and its risk for cohorts already observed, are on the low side.
+    "standard_error" and "negative_probability". These models tend to be too light above age 80, and so to overvalue
+    annuities there: set their values beside those of LC_FIT.
     """
     return fit_affine(deaths, exposures, model, ages, cohorts, **options)
 

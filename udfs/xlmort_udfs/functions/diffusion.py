@@ -21,6 +21,7 @@ def DIFFUSION_FIT(
 
     Along a cohort the death rate grows by a × age + b a year, with volatility sigma. The model takes each year's
     noise for a lasting shock, the more so in a small population, and projects from the last year's observed rates.
+    Its straight-line growth is often too slow above age 80, which overvalues annuities: read the row "notes".
     MODEL_GET gives "covariance", "residuals", "residual_statistics", "principal_components" and "eigenvectors".
     """
     return fit_diffusion(deaths, exposures, ages, years, **options)

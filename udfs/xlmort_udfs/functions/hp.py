@@ -40,7 +40,8 @@ def HP_VAR_FIT(
     """Projects Heligman-Pollard's log parameters by a Bayesian or plain vector autoregression.
 
     The block is a stochastic basis for any product. With sims-zha or litterman its simulations carry parameter risk;
-    the others simulate the path's noise alone. The hyperparameters default to those of Njenga (2011).
+    the others simulate the path's noise alone. The hyperparameters default to those of Njenga (2011), with which the
+    two Bayesian priors give a run-off VaR margin several times that of arima or of LC_FIT.
     MODEL_GET(block, "forecast") gives the projected parameters.
     """
     return fit_hp_var(parameters, prior, lags, **options)

@@ -38,7 +38,7 @@ def MORT_STRESS(
 ) -> Frame:
     """The shock at each age that takes q from its central value to its low quantile, ready for ANNUITY_STRESS.
 
-    The options result=line and result=coefficients give the straight line fitted to these shocks. With basis=period
+    The options show=line and show=coefficients give the straight line fitted to these shocks. With basis=period
     this is the age-dependent stress of Njenga (2011). Every age is at its own quantile, so the stressed value is
     usually a little above ANNUITY_VAR.
     """

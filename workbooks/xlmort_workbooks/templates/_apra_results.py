@@ -51,7 +51,7 @@ def write_results(book: Book) -> Figures:
     period = adding("Sampling", '"basis","period"')
     stress = f"MORT_STRESS(Model,Stressed_ages,Level,{period})"
     shocks = book.results.array("Shocks by age", stress, STRESSED_AGES + 1, 2, headed=True)
-    period = adding("Sampling", '"basis","period","result","line","line_ages",Line_ages')
+    period = adding("Sampling", '"basis","period","show","line","line_ages",Line_ages')
     stress = f"MORT_STRESS(Model,Stressed_ages,Level,{period})"
     line = book.results.array("Their line", stress, STRESSED_AGES + 1, 2, headed=True)
 
@@ -75,7 +75,7 @@ def _headline(book: Book) -> None:
     views = {
         "Period": "The thesis's view: next year's table, kept for life.",
         "One-year": "The cohort, revalued after one more year of experience.",
-        "Run-off": "The cohort along each whole future, with the prior's parameter risk.",
+        "Run-off": "The cohort along each whole future. It depends heavily on the prior.",
     }
     for view, note in views.items():
         formula = f'=VLOOKUP(First_age,Equivalent_shocks,MATCH("{view}",INDEX(Equivalent_shocks,1,0),0),FALSE)'

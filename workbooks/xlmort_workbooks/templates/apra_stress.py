@@ -50,8 +50,9 @@ def _about(book: Book) -> None:
         "Three views",
         """Period is the thesis's: next year's table is uncertain, and then stays as it is for life. One-year values
         the cohort on the projection as it will stand after one more year of experience. Run-off follows the cohort
-        along each whole simulated future. They ask different questions, and their answers differ widely. The run-off
-        figure depends heavily on the prior; try the others. The one-year view leaves out parameter risk.""",
+        along each whole simulated future. They ask different questions, and their answers differ widely. The thesis's
+        prior takes each year's noise as lasting, so its run-off figure is several times that of the prior arima or of a
+        Lee-Carter model: try them before concluding that the stress is too weak.""",
     )
     book.about(
         "Differences",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,16 +12,16 @@ from xlmort.base.arrays import Floats, Ints
 from xlmort.base.errors import InputError
 from xlmort.base.frame import Frame
 from xlmort.base.stored import REFIT, Record
-from xlmort.models.affine.system import MAX_RATE, RHO, SIGMA, SIZE, K, System, yearly
+from xlmort.models.affine.system import MAX_RATE, RHO, SIGMA, SIZE, YEARLY, K, System
 
 _PHIS = np.geomspace(0.005, 1, 25)  # positive, so that a factor seen at a few ages cannot explode at the others
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-def _loadings(phi: float, terms: int) -> Floats:
-    """The average force per unit of σ² and per unit of Z: eq. 44."""
+def _loadings(phi: float, terms: int, yearly: bool) -> Floats:
+    """The average force, or each year's, per unit of σ² and per unit of Z: eq. 44."""
     system = np.zeros(SIZE)
-    system[[K, RHO, SIGMA]] = phi, 1, 1
+    system[[K, RHO, SIGMA, YEARLY]] = phi, 1, 1, yearly
     return System(system, False).measurement(terms)[:, :2]
 
 
@@ -51,7 +52,7 @@ class CohortFactor:
     def forces(self, terms: int) -> Floats:
         """What it adds to the force in each year of age: shape (groups, ages)."""
         groups = zip(self.phi, self.sigma, self.z, strict=True)
-        return np.array([yearly(_loadings(phi, terms) @ (sigma**2, z)) for phi, sigma, z in groups])
+        return np.array([_loadings(phi, terms, True) @ (sigma**2, z) for phi, sigma, z in groups])
 
     def to_frame(self) -> Frame:
         return Frame({"first_cohort": self.starts, "phi": self.phi, "sigma": self.sigma, "z": self.z})
@@ -64,7 +65,9 @@ class CohortFactor:
         return cls(_rising_cohorts(record, "groups"), phi, sigma, z)
 
 
-def fit_cohort_factor(residuals: Floats, variances: Floats, first_cohort: int, size: int) -> CohortFactor:
+def fit_cohort_factor(
+    residuals: Floats, variances: Floats, first_cohort: int, size: int, *, yearly: bool = False
+) -> CohortFactor:
     """Weighted least squares on what the common factors leave, group by group.
 
     A group with no complete cohort cannot show φ and σ. It takes those of the nearest that can, and fits Z alone.
@@ -74,24 +77,34 @@ def fit_cohort_factor(residuals: Floats, variances: Floats, first_cohort: int, s
     means = np.add.reduceat(np.nan_to_num(residuals), starts) / np.maximum(seen, 1)
     weights = np.sqrt(seen / variances)
     complete = np.flatnonzero(seen[:, -1])
-    shapes = {group: _best_shape(means[group], weights[group]) for group in complete}
+    moves = np.diff(residuals[np.isfinite(residuals).all(axis=1)], axis=0)
+
+    def least_variance(slope: Floats) -> float:
+        """That of Z's moves from cohort to cohort, which is what the common factors' σ measures."""
+        return float(np.mean((moves @ (slope / variances)) ** 2) / (slope @ (slope / variances)) ** 2)
+
+    shapes = {group: _best_shape(means[group], weights[group], yearly, least_variance) for group in complete}
     fitted = []
     for group, (mean, weight) in enumerate(zip(means, weights, strict=True)):
         phi, variance = shapes[complete[np.abs(complete - group).argmin()]]
-        convexity, slope = _loadings(phi, mean.size).T
+        convexity, slope = _loadings(phi, mean.size, yearly).T
         z = np.linalg.lstsq((slope * weight)[:, None], (mean - variance * convexity) * weight)[0][0]
         fitted.append((phi, np.sqrt(variance), z))
     return CohortFactor(first_cohort + starts, *np.array(fitted).T)
 
 
-def _best_shape(mean: Floats, weight: Floats) -> tuple[float, float]:
-    """φ and σ². Given φ, the average force is linear in σ² and Z."""
+def _best_shape(mean: Floats, weight: Floats, yearly: bool, least: Callable[[Floats], float]) -> tuple[float, float]:
+    """φ and σ². Given φ, the force is linear in σ² and Z.
+
+    σ² only lowers the curve, so a group that lies above the common factors' would put it at 0 if nothing held it.
+    """
 
     def solve(phi: float) -> tuple[float, float]:
-        design, target = _loadings(phi, mean.size) * weight[:, None], mean * weight
+        loadings = _loadings(phi, mean.size, yearly)
+        design, target = loadings * weight[:, None], mean * weight
         found = np.linalg.lstsq(design, target)[0]
-        if found[0] < 0:
-            found = np.array([0, design[:, 1] @ target / (design[:, 1] @ design[:, 1])])
+        if found[0] < (floor := least(loadings[:, 1])):
+            found = np.array([floor, design[:, 1] @ (target - floor * design[:, 0]) / (design[:, 1] @ design[:, 1])])
         return float(np.sum((design @ found - target) ** 2)), float(found[0])
 
     best = int(np.argmin([solve(phi)[0] for phi in _PHIS]))

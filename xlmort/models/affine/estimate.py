@@ -1,7 +1,7 @@
 """Maximum likelihood for an affine model: starting values from the data, then damped scoring from several."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -104,12 +104,12 @@ def _secant_update(curvature: Floats, step: Floats, change: Floats) -> Floats:
     return curvature - np.outer(expected, expected) / modelled + np.outer(change, change) / (step @ change)
 
 
-def maximise(variant: Variant, observed: Floats, iterations: int, admissible: Callable[[Floats], bool]) -> Climb:
-    """The highest of several local maxima; one whose parameters are `admissible` beats any whose are not."""
+def maximise(variant: Variant, observed: Floats, iterations: int, plausibility: Callable[[Floats], int]) -> Climb:
+    """The highest of the most plausible local maxima. The search goes on while all have a `plausibility` of 0."""
     likelihood = Likelihood(variant, observed)
 
-    def rank(climb: Climb) -> tuple[bool, float]:
-        return bool(np.isfinite(climb.loglik)) and admissible(variant.from_search(climb.point)), climb.loglik
+    def rank(climb: Climb) -> tuple[int, float]:
+        return plausibility(variant.from_search(climb.point)) if np.isfinite(climb.loglik) else 0, climb.loglik
 
     starts = [likelihood.start(_starting_values(variant, observed, deltas)) for deltas in variant.trial_deltas]
     starts = sorted((start for start in starts if np.isfinite(start.loglik)), key=lambda start: -start.loglik)
@@ -141,8 +141,8 @@ def standard_errors(variant: Variant, observed: Floats, point: Floats) -> Floats
 
 def _from_nelson_siegel(variant: Variant, observed: Floats, iterations: int) -> Floats:
     """The dependent AFNS fit in Blackburn-Sherris factors (curvature, slope, level), which no grid comes near."""
-    source, terms = VARIANTS["afns-dependent"], observed.shape[1]
-    estimates = source.from_search(maximise(source, observed, min(iterations, 150), lambda _: True).point)
+    source, terms = replace(VARIANTS["afns-dependent"], yearly=variant.yearly), observed.shape[1]
+    estimates = source.from_search(maximise(source, observed, min(iterations, 150), lambda _: 1).point)
     fitted, system = dict(zip(source.names, estimates, strict=True)), source.system(estimates)
     guess = fitted | {"delta_11": fitted["delta"], "delta_22": fitted["delta"], "delta_21": _CHAIN}
     loadings = variant.system(variant.named(guess)).measurement(terms)[:, 1:4]
@@ -176,6 +176,10 @@ def _starting_values(variant: Variant, observed: Floats, deltas: tuple[float, ..
         guess[f"sigma_{j + 1}{j + 1}"] = moves[j] / (np.sqrt(level) if variant.square_root else 2)
         if variant.square_root:
             guess[f"theta_{j + 1}"] = level / 10
-    r2 = 0.3
-    guess |= {"rc": np.median(errors), "r1": errors[-1] / np.exp(r2 * np.arange(1, terms + 1)).mean(), "r2": r2}
+    r2 = 0.2 if variant.yearly else 0.3
+    growth = np.exp(r2 * np.arange(1, terms + 1))
+    if variant.yearly:
+        guess |= {"rc": errors.min(), "r1": errors[-1] / growth[-1], "r2": r2}
+    else:
+        guess |= {"rc": np.median(errors), "r1": errors[-1] / growth.mean(), "r2": r2}
     return variant.named(guess)

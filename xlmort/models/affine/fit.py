@@ -16,18 +16,30 @@ from xlmort.models.affine.kalman import smooth
 from xlmort.models.affine.model import AffineFit
 from xlmort.models.affine.observations import Observations, read_observations
 from xlmort.models.affine.variants import VARIANTS, Variant
+from xlmort.models.continuous import DECADE, old_age_trend_notes, oldest_third
 
 _LIKELY = (0.25, 1.5)  # a projection outside these multiples of the latest observed rate earns a note
-_MANY_UNSEEN, _INFLATED = 5, 3
+_MANY_UNSEEN, _INFLATED, _POOR_FIT = 5, 3, 0.1
 
 
 class AffineOptions(Options):
-    by = word("cohort", "period", help="Fit a survival curve to each year of birth, or to each calendar year.")
+    basis = word("cohort", "period", help="Fit a survival curve to each year of birth, or to each calendar year.")
+    errors = word(
+        "auto",
+        "average",
+        "yearly",
+        help="Independent in average forces (eq. 26) or in each year's force. auto: yearly if a cohort is incomplete.",
+    )
     last_year = whole(None, "The last calendar year to use: 2019 leaves out the pandemic.", low=1, high=2500)
     max_departure = number(
         2.0, "Refuse a projected rate this many times above the latest at its age, or below a 4% yearly fall.", low=1
     )
-    volatility = word("fitted", "observed", help="Simulate with the fitted Σ, or with the factors' own past moves.")
+    volatility = word(
+        "auto",
+        "fitted",
+        "observed",
+        help="Simulate with the fitted Σ or the factors' past moves. auto: Σ, unless over 3 times those.",
+    )
     group = whole(10, "multi-cohort: how many cohorts share a cohort factor.", low=1, high=100)
     max_iterations = whole(1500, "The most steps of a search.", low=1, high=10_000)
     keep_data = flag(False, "Keep the average forces in the block, for its residuals.")
@@ -38,30 +50,41 @@ def fit_affine(
 ) -> AffineFit:
     """Maximum likelihood by the Kalman filter, on deaths and exposures, rates, or a grid of average forces."""
     settings = AffineOptions(**options)
-    variant, by_period = VARIANTS[read_word(model, "model", list(VARIANTS))], settings.by == "period"
+    variant, by_period = VARIANTS[read_word(model, "model", list(VARIANTS))], settings.basis == "period"
     grouped = variant.name == "multi-cohort"
     if grouped and by_period:
-        raise InputError("option by", "the multi-cohort model follows cohorts", "Leave it out")
+        raise InputError("option basis", "the multi-cohort model follows cohorts", "Leave it out")
     if "group" in settings.given and not grouped:
         raise InputError("option group", "only the multi-cohort model has groups", "Leave it out")
     data = read_observations(deaths, exposures, ages, cohorts, by_period, settings.last_year)
     if (latest := data.latest).min() <= 0:
         cause = f"the latest cohorts have no deaths at age {data.ages.starts[latest.argmin()]}"
         raise InputError("deaths", cause, "Fit ages with more deaths")
+    living = bool(np.isnan(data.values).any())
+    variant = replace(variant, yearly=living if settings.errors == "auto" else settings.errors == "yearly")
+    seen = data.seen_by(variant)
 
-    def is_plausible(estimates: Floats) -> bool:
-        forces = _up_to_youngest(_at(variant, estimates, data, by_period))
+    def plausibility(estimates: Floats) -> int:
+        trial = _at(variant, estimates, data, by_period)
+        forces = _up_to_youngest(trial)
         ahead = (forces[: len(data.values)] / latest)[np.isnan(data.values)]
-        return bool(forces.min() > 0 and ahead.max(initial=0) <= _LIKELY[1])
+        if not (forces.min() > 0 and ahead.max(initial=0) <= _LIKELY[1]):
+            return 0
+        return 2 if ahead.min(initial=1) >= _LIKELY[0] else 1
 
     with np.errstate(all="ignore"):  # trial points may overflow; they are then rejected
-        best = maximise(variant, data.values, settings.max_iterations, is_plausible)
-        errors = standard_errors(variant, data.values, best.point)
+        best = maximise(variant, seen, settings.max_iterations, plausibility)
+        errors = standard_errors(variant, seen, best.point)
     fit = _at(variant, variant.from_search(best.point), data, by_period)
     if grouped:
-        variances = fit.loadings()["variance"]
-        factor = fit_cohort_factor(data.values - fit.fitted, variances, data.cohorts.first, settings.group)
+        residuals = seen - (fit.forces[: len(seen)] if variant.yearly else fit.fitted)
+        variances, first = fit.loadings()["variance"], data.cohorts.first
+        factor = fit_cohort_factor(residuals, variances, first, settings.group, yearly=variant.yearly)
         fit = replace(fit, cohort_factor=factor)
+    volatility = settings.volatility
+    if volatility == "auto":
+        volatility = "observed" if fit.volatility_ratio > _INFLATED else "fitted"
+    fit = replace(fit, by_age=_errors_by_age(fit, data), volatility=volatility)
     return replace(
         fit,
         standard_errors=errors,
@@ -69,17 +92,15 @@ def fit_affine(
         converged=best.converged,
         iterations=best.iterations,
         rmse=float(np.sqrt(np.nanmean((data.values - fit.fitted) ** 2))),
-        by_age=_errors_by_age(fit, data),
-        notes=" ".join([*_projection_notes(fit, latest), *_risk_notes(fit, settings.volatility), *data.notes]),
+        notes=" ".join([*_old_age_notes(fit, data), *_projection_notes(fit, latest), *_risk_notes(fit), *data.notes]),
         max_departure=settings.max_departure,
-        volatility=settings.volatility,
         observed=data.values if settings.keep_data else None,
     )
 
 
 def _at(variant: Variant, estimates: Floats, data: Observations, by_period: bool) -> AffineFit:
     """The model at these parameters, with its factors but no statistics yet."""
-    filtered, smoothed = smooth(variant.system(estimates), data.values)
+    filtered, smoothed = smooth(variant.system(estimates), data.seen_by(variant))
     return AffineFit(
         variant=variant,
         estimates=estimates,
@@ -119,12 +140,20 @@ def _errors_by_age(fit: AffineFit, data: Observations) -> Frame:
     )
 
 
-def _risk_notes(fit: AffineFit, volatility: str) -> list[str]:
+def _old_age_notes(fit: AffineFit, data: Observations) -> list[str]:
+    oldest, notes = oldest_third(len(fit.ages)), []
+    if abs((ratio := fit.old_age_actual_to_fitted) - 1) > _POOR_FIT:
+        effect = f"{'over' if ratio > 1 else 'under'}values annuities"
+        notes.append(f"The latest old-age rates are {ratio:.0%} of the model's, so it {effect}: see jump_off.")
+    return notes + old_age_trend_notes(data.by_age[oldest.start :], fit.recent_forces(DECADE)[oldest])
+
+
+def _risk_notes(fit: AffineFit) -> list[str]:
     notes = []
     if (unseen := len(_up_to_youngest(fit)) - len(fit.cohorts)) > _MANY_UNSEEN:
         notes.append(f"The {unseen} youngest cohorts are not in the fit; include them to value their lives.")
-    if volatility == "fitted" and (ratio := fit.volatility_ratio) > _INFLATED:
-        notes.append(f"Fitted volatility is up to {ratio:.0f} times that observed: see the option volatility.")
+    if (ratio := fit.volatility_ratio) > _INFLATED:
+        notes.append(f"Fitted volatility is up to {ratio:.0f} times that observed; paths use the {fit.volatility}.")
     return notes
 
 

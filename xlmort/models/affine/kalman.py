@@ -12,11 +12,13 @@ from xlmort.base.kernels import kernel
 from xlmort.models.affine.system import System, measure, transition
 
 START_VARIANCE = 1e-10  # the starting state is a parameter, so it is all but known
-FLOOR = 1e-10  # a square-root factor is held above this after every observation, as in R's AffineMortality
+FLOOR = 1e-10  # a square-root factor is held above this
 
 
 @kernel
-def _filter(system: Floats, square_root: bool, observed: Floats, news: Floats, states: Floats) -> float:
+def _filter(
+    system: Floats, square_root: bool, floor_each: bool, observed: Floats, news: Floats, states: Floats
+) -> float:
     """The log-likelihood. Fills `news` with innovations and their variances, and `states` with (X, P) by cohort."""
     rows, step, state = np.empty((observed.shape[1], 5)), np.empty((5, 3)), system[:3].copy()
     measure(system, square_root, rows)
@@ -45,13 +47,15 @@ def _filter(system: Floats, square_root: bool, observed: Floats, news: Floats, s
             error, inverse = y - rows[term, 0] - b0 * x0 - b1 * x1 - b2 * x2, 1.0 / variance
             weight = error * inverse
             x0, x1, x2 = x0 + m0 * weight, x1 + m1 * weight, x2 + m2 * weight
-            if square_root:
+            if floor_each:
                 x0, x1, x2 = max(x0, FLOOR), max(x1, FLOOR), max(x2, FLOOR)
             p00, p11, p22 = p00 - m0 * m0 * inverse, p11 - m1 * m1 * inverse, p22 - m2 * m2 * inverse
             p01, p02, p12 = p01 - m0 * m1 * inverse, p02 - m0 * m2 * inverse, p12 - m1 * m2 * inverse
             total += math.log(variance) + error * weight
             news[0, count], news[1, count] = error, variance
             count += 1
+        if square_root:
+            x0, x1, x2 = max(x0, FLOOR), max(x1, FLOOR), max(x2, FLOOR)
         state[0], state[1], state[2] = x0, x1, x2
         for i, value in enumerate((x0, x1, x2, p00, p01, p02, p01, p11, p12, p02, p12, p22)):
             states[cohort, i] = value
@@ -67,7 +71,7 @@ def _score(systems: Floats, square_root: bool, observed: Floats, score: Floats, 
     steps = systems.shape[0] - 1
     news, states = np.zeros((steps + 1, 2, observed.size)), np.empty((observed.shape[0], 12))
     for i in range(steps + 1):
-        if not math.isfinite(_filter(systems[i], square_root, observed, news[i], states)):
+        if not math.isfinite(_filter(systems[i], square_root, np.bool_(False), observed, news[i], states)):
             return False
     errors, variances = np.empty(steps), np.empty(steps)
     for cell in range(observed.size):
@@ -85,10 +89,14 @@ def _score(systems: Floats, square_root: bool, observed: Floats, score: Floats, 
     return True
 
 
-def log_likelihood(system: System, observed: Floats) -> float:
-    """Eq. 33; −∞ where the system overflows. For square-root factors it is a quasi-likelihood."""
+def log_likelihood(system: System, observed: Floats, *, floor_each: bool = False) -> float:
+    """Eq. 33; −∞ where the system overflows. For square-root factors it is a quasi-likelihood.
+
+    Those are floored once a cohort, or with `floor_each` after every observation, as in R's AffineMortality. That is
+    unsafe to maximise: a floor that binds at age after age bends the curve in a way that the model does not.
+    """
     news, states = np.empty((2, observed.size)), np.empty((len(observed), 12))
-    return _filter(system.values, system.square_root, observed, news, states)
+    return _filter(system.values, system.square_root, floor_each and system.square_root, observed, news, states)
 
 
 def score_and_information(systems: Floats, square_root: bool, observed: Floats) -> tuple[Floats, Floats] | None:
@@ -101,7 +109,7 @@ def score_and_information(systems: Floats, square_root: bool, observed: Floats) 
 def smooth(system: System, observed: Floats) -> tuple[Floats, Floats]:
     """Each cohort's factors given the cohorts up to it, and given all of them (Rauch, Tung and Striebel)."""
     states = np.zeros((len(observed), 12))
-    _filter(system.values, system.square_root, observed, np.empty((2, observed.size)), states)
+    _filter(system.values, system.square_root, False, observed, np.empty((2, observed.size)), states)
     filtered, covariance = states[:, :3], states[:, 3:].reshape(-1, 3, 3)
     smoothed = filtered.copy()
     for cohort in range(len(observed) - 2, -1, -1):

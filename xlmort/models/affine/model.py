@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,9 +21,9 @@ from xlmort.data.labelled import Axis, Grid
 from xlmort.models.affine.cohort_factor import CohortFactor, PricesOfRisk
 from xlmort.models.affine.news import Uncertainty, yearly_revisions
 from xlmort.models.affine.observations import AVERAGE_FORCE, MAX_AGES, MAX_COHORTS
-from xlmort.models.affine.system import System, averaged, triangular, yearly
+from xlmort.models.affine.system import System, averaged, triangular
 from xlmort.models.affine.variants import VARIANTS, Variant
-from xlmort.models.continuous import HORIZON, check_horizon
+from xlmort.models.continuous import HORIZON, RECENT, check_horizon, oldest_third
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator, Surface
 
 _FASTEST_FALL = 0.04  # a year, kept up: the limit of a believable projection
@@ -92,8 +92,7 @@ class AffineFit(Mortality, Stored):
 
     @cached_property
     def _yearly(self) -> Floats:
-        """(A, B1, B2, B3) of the force within each year of age."""
-        return yearly(self.system.measurement(len(self.ages))[:, :4])
+        return self.system.force_loadings(len(self.ages))
 
     @cached_property
     def _factors(self) -> Floats:
@@ -140,6 +139,26 @@ class AffineFit(Mortality, Stored):
         """The last cohort observed at each age."""
         return np.array([np.flatnonzero(self.counts > term)[-1] for term in range(len(self.ages))])
 
+    def recent_forces(self, ahead: int = 0) -> Floats:
+        """By age, the mean force of the last few cohorts that reached it, or of those this many cohorts later."""
+        rows = (np.flatnonzero(self.counts > term)[-RECENT:] + ahead for term in range(len(self.ages)))
+        return np.array([self.forces[each, term].mean() for term, each in enumerate(rows)])
+
+    @cached_property
+    def actual_to_fitted(self) -> Floats:
+        """By age, the observed force over the fitted, in the last few cohorts that reached it."""
+        return self.by_age["latest_force"] / np.maximum(self.recent_forces(), 1e-12)
+
+    @property
+    def old_age_actual_to_fitted(self) -> float:
+        """The same over the oldest third of the ages, which weigh least in the likelihood."""
+        return float(self.actual_to_fitted[oldest_third(len(self.ages))].mean())
+
+    def _jump_off(self, ages: Ints, years: Ints, options: Projection) -> Floats:
+        """A factor for each cell, as a column."""
+        moved = (years >= self.start_year) & (options.jump_off == "observed")
+        return np.where(moved, self.actual_to_fitted[ages - self.ages.first], 1.0)[:, None]
+
     def _check_plausible(self, forces: Floats, ages: Ints, years: Ints) -> None:
         if (wrong := np.flatnonzero(~(forces > 0))).size:
             cause = f"the force of mortality is not positive at age {ages[wrong[0]]} in {years[wrong[0]]}"
@@ -158,10 +177,7 @@ class AffineFit(Mortality, Stored):
             raise InputError("model", cause, cure)
 
     def central(self, options: Projection) -> Surface:
-        if options.jump_off == "observed":
-            cause = "an affine model projects from its filtered factors"
-            raise InputError("option jump_off", cause, "Leave it out")
-        return Surface("m", lambda ages, years: self.rates(ages, years)[:, None])
+        return Surface("m", lambda ages, years: self.rates(ages, years)[:, None] * self._jump_off(ages, years, options))
 
     def _uncertainty(self, uncertainty: str) -> Uncertainty:
         if uncertainty == "bootstrap":
@@ -201,9 +217,19 @@ class AffineFit(Mortality, Stored):
         def simulate(draws: Draws) -> Surface:
             count = len(cells) if draws.known is None else min(draws.known, len(cells))
             shocks = draws.shocks("affine", count, len(self.ages))
-            return Surface("m", lambda ages, years: self._on_paths(ages, years, revisions, int(cells.min()), shocks))
+
+            def rates(ages: Ints, years: Ints) -> Floats:
+                paths = self._on_paths(ages, years, revisions, int(cells.min()), shocks)
+                return paths * self._jump_off(ages, years, options)
+
+            return Surface("m", rates)
 
         return simulate
+
+    def one_year_simulator(self, last_year: int, options: Simulation) -> Simulator:
+        """One Kalman update, which with parameter risk revises κ as well as the factors."""
+        simulate = self.simulator(last_year, options)
+        return lambda draws: simulate(draws.until(1))
 
     def _on_paths(self, ages: Ints, years: Ints, revisions: Floats, first: int, shocks: Floats) -> Floats:
         central = self.rates(ages, years)[:, None]
@@ -238,8 +264,11 @@ class AffineFit(Mortality, Stored):
         return self._grid(self.observed - self.fitted, "residual")
 
     def loadings(self) -> Frame:
-        columns = zip(("a", "b1", "b2", "b3", "variance"), self.system.measurement(len(self.ages)).T, strict=True)
-        return Frame({"age": self.ages.starts, **dict(columns)})
+        """A and B of the average force, and the variance of what the filter observes."""
+        columns = zip(("a", "b1", "b2", "b3"), averaged(self._yearly).T, strict=True)
+        return Frame(
+            {"age": self.ages.starts, **dict(columns), "variance": self.system.measurement(len(self.ages))[:, 4]}
+        )
 
     def _factor_frame(self, **kinds: Floats) -> dict[str, Any]:
         each = range(self.variant.factors)
@@ -267,12 +296,14 @@ class AffineFit(Mortality, Stored):
             f"{label}s": str(self.cohorts),
             "loglik": self.loglik,
             "converged": self.converged,
-            "by": "period" if self.by_period else "cohort",
+            "basis": "period" if self.by_period else "cohort",
+            "errors": "yearly" if self.variant.yearly else "average",
             "iterations": self.iterations,
             "observations": int(self.counts.sum()),
             "aic": self.aic,
             "bic": self.bic,
             "rmse": self.rmse,
+            "old_age_actual_to_fitted": self.old_age_actual_to_fitted,
             "max_departure": self.max_departure,
             "volatility": self.volatility,
         }
@@ -298,10 +329,9 @@ class AffineFit(Mortality, Stored):
 
     @classmethod
     def from_record(cls, record: Record) -> AffineFit:
-        variant, by_period = (
-            VARIANTS[record.word("method", *VARIANTS)],
-            record.word("by", "cohort", "period") == "period",
-        )
+        yearly = record.word("errors", "average", "yearly") == "yearly"
+        variant = replace(VARIANTS[record.word("method", *VARIANTS)], yearly=yearly)
+        by_period = record.word("basis", "cohort", "period") == "period"
         ages = _axis(record, "ages", "by_age", "age", MAX_AGES)
         label = "year" if by_period else "cohort"
         cohorts = _axis(record, f"{label}s", "factors", label, 2 * MAX_COHORTS)

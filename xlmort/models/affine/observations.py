@@ -11,13 +11,13 @@ from xlmort.data.experience import as_experience
 from xlmort.data.intake import as_labelled, as_span
 from xlmort.data.labelled import Axis, Grid
 from xlmort.models.affine.system import averaged, yearly
-from xlmort.models.continuous import older_ages
+from xlmort.models.affine.variants import Variant
+from xlmort.models.continuous import RECENT, older_ages
 from xlmort.tables.rates import m_from_q
 
 AVERAGE_FORCE = "average force"
 MIN_AGES, MAX_AGES, MAX_COHORTS = 8, 111, 400
 _MIN_COMPLETE, _USUAL_COMPLETE = 5, 10
-_RECENT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,18 @@ class Observations:
         return np.isfinite(self.values).sum(axis=1)
 
     @property
+    def by_age(self) -> list[Floats]:
+        """At each age, the forces of the cohorts that reached it."""
+        return [forces[np.isfinite(forces)] for forces in yearly(self.values.T)]
+
+    @property
     def latest(self) -> Floats:
         """At each age, the mean force of the last few cohorts that reached it."""
-        return np.array([forces[np.isfinite(forces)][-_RECENT:].mean() for forces in yearly(self.values.T)])
+        return np.array([forces[-RECENT:].mean() for forces in self.by_age])
+
+    def seen_by(self, variant: Variant) -> Floats:
+        """What the filter observes."""
+        return yearly(self.values.T).T.copy() if variant.yearly else self.values
 
 
 def read_observations(
@@ -53,7 +62,7 @@ def read_observations(
         cause = f"there are {len(grid.ages)} single ages, and the model takes {MIN_AGES} to {MAX_AGES}"
         raise InputError("ages", cause, 'Give a range such as "50-99"')
     if grid.by_cohort and by_period:
-        raise InputError("option by", "these rates are by year of birth", "Leave it out, or give rates by year")
+        raise InputError("option basis", "these rates are by year of birth", "Leave it out, or give rates by year")
     forces, labels = grid.values, grid.years.starts
     if not (grid.by_cohort or by_period):
         forces, labels = _diagonals(forces), labels - grid.ages.first
@@ -107,5 +116,5 @@ def _terms(reaching: Ints, first_age: int, asked: bool) -> int:
     terms = int((reaching >= (_MIN_COMPLETE if asked else min(_USUAL_COMPLETE, reaching[0]))).sum())
     if terms < (len(reaching) if asked else MIN_AGES):
         cause = f"only {reaching[terms]} cohorts are observed from age {first_age} to age {first_age + terms}"
-        raise InputError("ages", cause, "Fit fewer ages, give more years, or set the option by=period")
+        raise InputError("ages", cause, "Fit fewer ages, give more years, or set the option basis=period")
     return terms

@@ -12,7 +12,8 @@ from xlmort.base.arrays import Floats
 from xlmort.base.kernels import kernel
 
 # Where each part starts. K (the mean reversion along a life) and Σ are 3 × 3, by rows; ρ sums factors to a force.
-X0, K, RHO, SIGMA, KAPPA, THETA, RC, R1, R2, SIZE = 0, 3, 12, 15, 24, 27, 30, 31, 32, 33
+# YEARLY is 1 where the filter observes each year's force, and 0 where it observes the average since the first age.
+X0, K, RHO, SIGMA, KAPPA, THETA, RC, R1, R2, YEARLY, SIZE = 0, 3, 12, 15, 24, 27, 30, 31, 32, 33, 34
 
 # Gauss-Legendre on one year, exact to rounding for the rates that a fit allows. The last node is the year's end.
 _NODES = np.append((np.polynomial.legendre.leggauss(8)[0] + 1) / 2, 1.0)
@@ -84,7 +85,7 @@ def square_root_loadings(system: Floats, out: Floats) -> None:
 
 @kernel
 def measure(system: Floats, square_root: bool, out: Floats) -> None:
-    """Rows of (A, B1, B2, B3, H), where H is the measurement variance of eq. 26."""
+    """Rows of (A, B1, B2, B3, H) for what the filter observes. H is eq. 26, or one of its terms for a year's force."""
     if square_root:
         square_root_loadings(system, out)
     else:
@@ -93,7 +94,11 @@ def measure(system: Floats, square_root: bool, out: Floats) -> None:
     for row in range(out.shape[0]):
         power *= growth
         total += power
-        out[row, 4] = system[RC] + total / (row + 1)
+        out[row, 4] = system[RC] + (power if system[YEARLY] else total / (row + 1))
+    if system[YEARLY]:
+        for row in range(out.shape[0] - 1, 0, -1):
+            for j in range(4):
+                out[row, j] = (row + 1) * out[row, j] - row * out[row - 1, j]
 
 
 @kernel
@@ -138,6 +143,11 @@ class System:
         out = np.empty((terms, 5))
         measure(self.values.copy(), self.square_root, out)
         return out
+
+    def force_loadings(self, terms: int) -> Floats:
+        """(A, B1, B2, B3) of the force within each year of age."""
+        rows = self.measurement(terms)[:, :4]
+        return rows if self.values[YEARLY] else yearly(rows)
 
     def step(self, state: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean of the next state, Φ's diagonal and the covariance."""

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from xlmort.base.arrays import Bools, Floats
-from xlmort.models.affine.system import KAPPA, MAX_RATE, R1, R2, RC, RHO, SIGMA, SIZE, THETA, X0, K, System
+from xlmort.models.affine.system import KAPPA, MAX_RATE, R1, R2, RC, RHO, SIGMA, SIZE, THETA, X0, YEARLY, K, System
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Variant:
     factors: int = 3
     dependent: bool = False
     square_root: bool = False
+    yearly: bool = False  # whether errors are independent in each year's force, or in average forces
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -67,6 +68,7 @@ class Variant:
         """System vectors from parameters, along the last axis."""
         systems = estimates @ self._placing
         systems[..., RHO:SIGMA] = self.rho
+        systems[..., YEARLY] = self.yearly
         return systems
 
     def system(self, estimates: Floats) -> System:
