@@ -96,7 +96,7 @@ def test_paths_are_closed_as_single_tables_are_and_stray_ones_stay_rates(rule):
 @pytest.mark.parametrize("rule", [rule for rule in FITTED if rule != "relational"])
 def test_unsound_last_rates_are_refused(rule):
     assert "is 0 at age 99" in refusal("LIFE_CLOSE", table([*LOGISTIC[:39], 0]), rule)
-    assert "do not rise" in refusal("LIFE_CLOSE", table(np.linspace(0.4, 0.2, 40)), rule)
+    assert "do not rise" in refusal("LIFE_CLOSE", table(np.linspace(0.2, 0.1, 40)), rule)
 
 
 def test_the_option_gives_the_table_that_life_close_shows():
@@ -133,7 +133,7 @@ def test_closure_ages_reopen_a_closed_table_in_a_valuation(rule, last):
 
 def test_rates_past_105_are_extended_however_ragged():
     np.testing.assert_allclose(closed(table(LOGISTIC, last=107)), closed(table(LOGISTIC)))
-    for end in ([1.4, 0.2, 0], [0, 0, 0]):
+    for end in ([1.4, 0.2, 0], [0, 0, 0.1]):
         m = -np.log1p(-closed(table([*LOGISTIC[:47], *end], last=109))[50:-1])
         assert (np.diff(m) >= 0).all() and LOGISTIC[45] < m[0] <= m[-1] < 1
 

@@ -124,3 +124,11 @@ def test_bad_input_is_refused():
     assert "from 68 to 98" in refusal("THRESHOLD_FIT", rates(), None, None, None, "thresholds=99")
     assert "do not rise" in refusal("THRESHOLD_FIT", [[age, 0.1] for age in range(65, 100)])
     assert "nobody lives" in refusal("THRESHOLD_OLDEST", fit(rates()), 10, None, 115)
+
+
+def test_one_lifetime_on_the_block_has_the_variance_of_its_deaths():
+    alive = survival(np.arange(65, 114)) / survival(65)
+    chances, paid = -np.diff(alive), np.cumsum(1.02 ** -np.arange(48.0))
+    rows = formula("ANNUITY_RISK", fit(rates()), 65, 0.02, 0.95, None, None, "lives=1; timing=advance")
+    found = next(row[2] for row in rows if row[0] == "variance")
+    assert found == pytest.approx(chances @ paid**2 - (chances @ paid) ** 2, rel=0.05)  # Li's section 4.5.1
