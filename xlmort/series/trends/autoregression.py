@@ -22,7 +22,7 @@ _CRITERIA = ("bic", "aic", "hqic", "fpe")
 
 class Forecasting(SeriesOptions):
     horizon = whole(10, "Years to forecast.", low=1, high=200)
-    interval = number(0.95, "Coverage of the forecast interval, which leaves out parameter risk.", low=0.5, below=1)
+    level = number(0.95, "Coverage of the forecast interval, which leaves out parameter risk.", low=0.5, below=1)
 
 
 class VarOptions(Forecasting):
@@ -74,7 +74,7 @@ def vector_autoregression(series: Any, lags: float | None = None, **options: Any
             terms = ["constant", "trend"][: fit.k_trend] + lagged(columns, lags, "lag")
             return coefficient_table(columns, terms, fit.params, fit.stderr)
         if settings.show == "forecast":
-            bands = fit.forecast_interval(columns.values[-lags:], settings.horizon, 1 - settings.interval)
+            bands = fit.forecast_interval(columns.values[-lags:], settings.horizon, 1 - settings.level)
             return forecast_table(columns, *bands)
         if settings.show == "residuals":
             return residual_table(columns, fit.resid)

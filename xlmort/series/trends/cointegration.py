@@ -134,7 +134,7 @@ def error_correction(series: Any, rank: float | None = None, lags: float = 2, **
             terms = relations + outside + var.lagged(columns, lags - 1, "change")
             return var.coefficient_table(columns, terms, *_short_run(columns, fit, beta, lags, case))
         if settings.show == "forecast":
-            return var.forecast_table(columns, *fit.predict(settings.horizon, alpha=1 - settings.interval))
+            return var.forecast_table(columns, *fit.predict(settings.horizon, alpha=1 - settings.level))
         if settings.show == "residuals":
             return var.residual_table(columns, fit.resid)
         checks, verdict = var.diagnostics(fit, lags, settings)

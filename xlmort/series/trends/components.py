@@ -30,7 +30,7 @@ class ComponentOptions(Conversion):
     band = whole(1, _BAND, low=1, high=20)
     components = whole(5, "How many components to show, if there are so many.", low=1, high=150)
     share = number(0.9, "The summary counts the components that explain this share.", above=0, below=1)
-    scale = flag(False, "Give each age a variance of 1: use correlations, not covariances.")
+    standardise = flag(False, "Give each age a variance of 1: use correlations, not covariances.")
 
 
 class FactorOptions(Conversion):
@@ -89,7 +89,7 @@ def principal_components(
     settings, of = ComponentOptions(**options), read_word(of, "of", list(_SUBJECTS))
     grid = _variables(central_rates(deaths, exposures, ages, years, settings), of, settings.band)
     centred = grid.values.T - grid.values.mean(axis=1)
-    if settings.scale:
+    if settings.standardise:
         centred /= centred.std(axis=0, ddof=1)
     _, singular, directions = np.linalg.svd(centred, full_matrices=False)
     variances = singular[: len(centred) - 1] ** 2 / (len(centred) - 1)
