@@ -47,6 +47,17 @@ def test_a_worker_that_dies_is_started_again():
         assert link._worker.pid != first.pid
 
 
+def test_two_presses_at_once_each_get_their_own_replies():
+    """New from template opens a workbook, which is relinked before New has finished."""
+    with Link(package.WORKER) as link:
+        assert link.exchange({"press": "run", "number": 1})["do"] == "calculate"
+        assert link.exchange({"press": "chart", "number": 2})["do"] == "selection"
+        assert link.exchange({"value": None, "number": 1})["do"] == "sheets"
+        assert link.exchange({"error": "no selection", "number": 2})["do"] == "say"
+        assert link.exchange({"value": [], "number": 1}) == {"done": True}
+        assert link.exchange({"value": None, "number": 3}) is None
+
+
 @pytest.mark.parametrize("command", [["no such program"], [sys.executable, "-c", "print('not a reply')"]])
 def test_a_worker_that_cannot_start_is_no_reply(command):
     with Link(command) as link:

@@ -2,34 +2,54 @@
 
 import contextlib
 import sys
+import threading
 from pathlib import Path
+from queue import SimpleQueue
 from typing import IO, Any
 
 from xlmort_udfs.hosts.calc.extension import wire
 
 
-class Worker:
-    def __init__(self, requests: IO[str], replies: IO[str]) -> None:
-        self._requests, self._replies = requests, replies
+class Press:
+    """A button at work. It waits in a thread while Calc carries out its requests, which can bring calls and presses."""
 
-    def serve(self) -> Any:
-        """Answer calls and presses, until a reply comes to a request of our own."""
-        while True:
-            message = wire.receive(self._requests)
-            if "call" in message:
-                wire.send(self._replies, _call(message["call"], message["arguments"], message["path"]))
-            elif "press" in message:
-                from xlmort_udfs.buttons.press import press
+    def __init__(self, button: str) -> None:
+        self.requests: SimpleQueue[Any] = SimpleQueue()
+        self.replies: SimpleQueue[Any] = SimpleQueue()
+        threading.Thread(target=self._run, args=(button,), daemon=True).start()
 
-                calc = wire.Proxy(self._exchange)
-                press(message["press"], calc, calc)
-                wire.send(self._replies, {"done": True})
-            else:
-                return message
+    def _run(self, button: str) -> None:
+        try:
+            from xlmort_udfs.buttons.press import press
+
+            calc = wire.Proxy(self._exchange)
+            press(button, calc, calc)
+        finally:
+            self.requests.put({"done": True})
 
     def _exchange(self, request: Any) -> Any:
-        wire.send(self._replies, request)
-        return self.serve()
+        self.requests.put(request)
+        return self.replies.get()
+
+
+def serve(messages: IO[str], answers: IO[str]) -> None:
+    """One answer to each message, so only one thread works at a time."""
+    presses: dict[int, Press] = {}
+    while True:
+        message = wire.receive(messages)
+        if "call" in message:
+            wire.send(answers, _call(message["call"], message["arguments"], message["path"]))
+            continue
+        number = message["number"]
+        if "press" in message:
+            presses[number] = Press(message["press"])
+        elif number in presses:
+            presses[number].replies.put(message)
+        # A press that is not known began in a worker that has since died.
+        request = presses[number].requests.get() if number in presses else None
+        if request and "done" in request:
+            del presses[number]
+        wire.send(answers, request)
 
 
 def _call(name: str, arguments: list[Any], path: str) -> dict[str, Any]:
@@ -42,4 +62,4 @@ def _call(name: str, arguments: list[Any], path: str) -> dict[str, Any]:
 
 if __name__ == "__main__":
     with contextlib.suppress(EOFError, BrokenPipeError):
-        Worker(sys.stdin, wire.private_stdout()).serve()
+        serve(sys.stdin, wire.private_stdout())

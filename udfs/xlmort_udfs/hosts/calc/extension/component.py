@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import json
 import os
 import struct
@@ -28,6 +29,7 @@ with open(os.path.join(os.path.dirname(__file__), "settings.json"), encoding="as
 FUNCTIONS = SETTINGS["functions"]
 LINKS = Links(function["name"] for function in FUNCTIONS.values())
 WORKER = Link(SETTINGS["worker"])
+_PRESSES = itertools.count()
 SERVICES = (CALC_SERVICE, "com.sun.star.sheet.AddIn")
 # Calc keeps an error as a NaN that carries its code; 519 is #VALUE!.
 VALUE_ERROR = struct.unpack(">d", struct.pack(">Q", 0x7FF8000000000000 + 519))[0]
@@ -161,9 +163,10 @@ class Buttons(unohelper.Base, XJobExecutor, XJob):
     def _press(self, button: str, model: Any, dialogs: Any) -> None:
         document = Document(self._context, model, LINKS)
         # The line is free while a request is carried out, because a recalculation calls the worker too.
-        request = WORKER.exchange({"press": button})
+        number = next(_PRESSES)
+        request = WORKER.exchange({"press": button, "number": number})
         while request and "do" in request:
-            request = WORKER.exchange(wire.obey(request, document, dialogs), tries=1)
+            request = WORKER.exchange({**wire.obey(request, document, dialogs), "number": number}, tries=1)
         if request is None:
             dialogs.say(STOPPED)
 
