@@ -75,11 +75,15 @@ class Options:
         return f"{type(self).__name__}({self.given})"
 
 
-@cache
-def declarations(group: type) -> dict[str, Option[Any]]:
+def declarations(group: type[Options]) -> dict[str, Option[Any]]:
     """The options of a group by name, its own first."""
+    return _declared(group.__mro__)
+
+
+@cache
+def _declared(owners: tuple[type, ...]) -> dict[str, Option[Any]]:
     found: dict[str, Option[Any]] = {}
-    for owner in group.__mro__:
+    for owner in owners:
         for name, member in vars(owner).items():
             if isinstance(member, Option):
                 found.setdefault(name, member)

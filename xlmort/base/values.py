@@ -67,7 +67,7 @@ def limits(low: float | None, high: float | None, above: float | None = None, be
 
 def _number_in_text(text: str, argument: str) -> float:
     digits = text.strip().replace("−", "-")
-    scale = 100.0 if digits.endswith("%") else 1.0
+    per_cent = digits.endswith("%")
     digits = digits.removesuffix("%").strip()
     if _THOUSANDS_OR_DECIMALS.fullmatch(digits):
         cause = f"the comma in {shown(text)} could mark thousands or decimals"
@@ -75,7 +75,12 @@ def _number_in_text(text: str, argument: str) -> float:
     digits = digits.replace(",", ".")
     if not _NUMBER.fullmatch(digits):
         raise InputError(argument, f"{shown(text)} is not a number", "Give one number")
-    return float(digits) / scale
+    return hundredths(float(digits)) if per_cent else float(digits)
+
+
+def hundredths(number: float) -> float:
+    """99.9 gives the number 0.999, as it does when typed in a cell; division alone gives its neighbour."""
+    return float(f"{number / 100:.15g}")
 
 
 def read_whole(value: object, argument: str, *, low: int | None = None, high: int | None = None) -> int:

@@ -1,5 +1,6 @@
 """The distribution of an annuity's value."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from xlmort.base.errors import InputError
 from xlmort.base.frame import Frame
 from xlmort.base.values import read_number
+from xlmort.models.basis import Basis
 from xlmort.products.annuity import Annuity
 from xlmort.products.lives import read_ages
 from xlmort.risk.measures import COLUMNS, LEVEL, Row, histogram, read_levels, summarise, variance_row
 from xlmort.risk.views import SimulatedAnnuity, ViewOptions
+from xlmort.tables.mortality import Simulation
 
 
 def _simulated(
@@ -19,11 +22,23 @@ def _simulated(
     return SimulatedAnnuity(Annuity(model, interest, term, deferment, options, "model"), ages, options)
 
 
-def require_refits(failed: int, options: Any, report: str) -> None:
+def require_refits(failed: int, options: Simulation, report: str) -> None:
     """A lone number cannot say that refits failed, so it is refused."""
     if failed and not options.allow_unconverged:
         cause = f"{failed:,} of {options.paths:,} paths rest on refits that did not converge"
         raise InputError("model", cause, f"See {report}, or set the option allow_unconverged=TRUE")
+
+
+def describe(bases: Sequence[Basis | None], view: str, options: Simulation, failed: int) -> list[Row]:
+    """The rows that say what kind of figures follow."""
+    models = [basis.mortality for basis in bases if basis and not basis.fixed]
+    methods = dict.fromkeys(model.one_year_method if view == "one-year" else options.uncertainty for model in models)
+    return [
+        ("view", None, view, None),
+        ("method", None, " and ".join(methods) or "fixed rates", None),
+        ("paths", None, options.paths, None),
+        ("failed_refits", None, failed, None),
+    ]
 
 
 def annuity_var(
@@ -59,13 +74,7 @@ def annuity_risk(
     ages, wanted = list(dict.fromkeys(read_ages(age).ravel().tolist())), read_levels(levels, settings.paths)
     simulated = _simulated(model, ages, interest, term, deferment, settings)
     annuity, outcomes = simulated.annuity, simulated.run(split=True)
-    method = annuity.bases.first.mortality.one_year_method if settings.view == "one-year" else settings.uncertainty
-    heading: list[Row] = [
-        ("view", None, settings.view, None),
-        ("method", None, method if annuity.bases.is_random else "fixed rates", None),
-        ("paths", None, settings.paths, None),
-        ("failed_refits", None, outcomes.failed, None),
-    ]
+    heading = describe([annuity.bases.first, annuity.bases.second], settings.view, settings, outcomes.failed)
     columns: dict[str, Any] = {}
     for i, (each, values) in enumerate(zip(ages, outcomes.values, strict=True)):
         best_estimate = float(values.mean()) if simulated.horizon else annuity.price(each)

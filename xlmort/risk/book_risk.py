@@ -15,7 +15,8 @@ from xlmort.base.options import flag, word
 from xlmort.models.basis import Basis, Scenario
 from xlmort.products.book.simulation import BookPaths
 from xlmort.products.book.valuation import Book, BookOptions
-from xlmort.risk.measures import LEVEL, Row, read_levels, summarise, variance_row
+from xlmort.risk.annuity_risk import describe
+from xlmort.risk.measures import LEVEL, read_levels, summarise, variance_row
 from xlmort.tables.mortality import Simulation
 
 _MAX_LIFETIMES = 1e9  # policies × paths: about a minute
@@ -74,14 +75,7 @@ def portfolio_risk(policies: Any, model: Any, interest: Any, levels: Any = LEVEL
     simulated = SimulatedBook(Book(policies, model, interest, settings, "model"), settings, one_year=one_year)
     totals, trends, failures = zip(*each_batch(simulated.values, settings), strict=True)
     total, trend, best_estimate = np.concatenate(totals), np.concatenate(trends), simulated.paths.best_estimate
-    models = [basis.mortality for basis in simulated.book.bases if basis.mortality.is_random]
-    methods = dict.fromkeys(model.one_year_method if one_year else settings.uncertainty for model in models)
-    heading: list[Row] = [
-        ("view", None, settings.view, None),
-        ("method", None, " and ".join(methods) or "fixed rates", None),
-        ("paths", None, settings.paths, None),
-        ("failed_refits", None, sum(failures), None),
-    ]
+    heading = describe(simulated.book.bases, settings.view, settings, sum(failures))
     columns: dict[str, Any] = {}
     for names, values in (
         (("value", "standard_error"), total),
