@@ -70,6 +70,8 @@ def test_failed_refits_are_counted():
     assert surface.failed == 20
     assert np.isfinite(surface.rates(AGES, AGES + 1960)).all()
     sparse = fit_lee_carter(*simulated(exposure=35))
+    assert sparse.bootstrap(refits=100).failed == 0
+    sparse = dataclasses.replace(sparse, method=dataclasses.replace(sparse.method, max_iterations=10))
     refits = sparse.bootstrap(refits=100)
     assert 0 < refits.failed == 100 - len(refits.ensemble.parameters)
 

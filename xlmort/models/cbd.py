@@ -3,9 +3,9 @@
 from typing import Any
 
 from xlmort.base.options import word
-from xlmort.data.experience import as_experience
 from xlmort.models.apc.fitting import FitOptions, fit_model
 from xlmort.models.apc.model import AgePeriodCohort
+from xlmort.models.apc.selection import experience_for
 from xlmort.models.apc.specification import specify
 
 
@@ -18,6 +18,7 @@ class CbdOptions(FitOptions):
 def fit_cbd(deaths: Any, exposures: Any = None, ages: Any = None, years: Any = None, **options: Any) -> AgePeriodCohort:
     """Exposures are central; the fit turns them into initial ones, E + D/2. Without them, `deaths` holds rates."""
     settings = CbdOptions(**options)
-    experience = as_experience(deaths, exposures, ages, years)
+    on_logs = settings.method == "least-squares"
+    experience = experience_for("cbd", deaths, exposures, ages, years, settings.weights, on_logs=on_logs)
     method = "least-squares" if experience.deaths is None and "method" not in settings.given else settings.method
     return fit_model(specify("cbd", experience.ages), method, experience, settings)

@@ -5,9 +5,9 @@ from typing import Any
 from xlmort.base.errors import InputError
 from xlmort.base.options import number, whole, word
 from xlmort.base.values import read_word
-from xlmort.data.experience import as_experience
 from xlmort.models.apc.fitting import CohortOptions, FitOptions, IndexOptions, fit_model
 from xlmort.models.apc.model import AgePeriodCohort
+from xlmort.models.apc.selection import experience_for
 from xlmort.models.apc.specification import FORMS, specify
 
 MODELS = tuple(FORMS)
@@ -29,7 +29,7 @@ def fit_gapc(
     for option, owner in (("xc", "m8"), ("terms", "plat"), ("cohort_trend", "rh")):
         if option in settings.given and name != owner:
             raise InputError(f"option {option}", f"it is for {owner}, and the model is {name}", "Leave it out")
-    experience = as_experience(deaths, exposures, ages, years)
+    experience = experience_for(name, deaths, exposures, ages, years, settings.weights)
     link = None if settings.link == "usual" else settings.link
     spec = specify(name, experience.ages, link, terms=settings.terms if name == "plat" else None, xc=settings.xc)
     return fit_model(spec, "poisson" if spec.link == "log" else "binomial", experience, settings)

@@ -5,10 +5,10 @@ from typing import Any
 from xlmort.base.errors import InputError
 from xlmort.base.options import whole, word
 from xlmort.base.values import is_blank, read_word
-from xlmort.data.experience import as_experience
 from xlmort.models.apc.estimate import SECOND_STAGES
 from xlmort.models.apc.fitting import FitOptions, IndexOptions, fit_model
 from xlmort.models.apc.model import AgePeriodCohort
+from xlmort.models.apc.selection import experience_for
 from xlmort.models.apc.specification import specify
 
 METHODS = ("poisson", "negbin", "svd", "wls")
@@ -25,9 +25,10 @@ def fit_lee_carter(
 ) -> AgePeriodCohort:
     """Without exposures, `deaths` holds rates and the method is svd; with them it is poisson unless named."""
     settings = LeeCarterOptions(**options)
-    experience = as_experience(deaths, exposures, ages, years)
+    named = None if is_blank(method) else read_word(method, "method", METHODS)
+    experience = experience_for("lc", deaths, exposures, ages, years, settings.weights, on_logs=named == "svd")
     counts = experience.deaths is not None
-    method = ("poisson" if counts else "svd") if is_blank(method) else read_word(method, "method", METHODS)
+    method = named or ("poisson" if counts else "svd")
     if settings.terms > 1 and method != "svd":
         raise InputError("option terms", f"the method {method} fits one term", "Use the method svd")
     if settings.second_stage != "none" and method not in ("svd", "wls"):

@@ -29,16 +29,17 @@ class Timing:
             raise InputError("years", cause, "Give at least 3 years of full weight")
         self.origin, self.gaps, noise = float(times[-1]), np.diff(times), 1 / weights - 1
         self.precision = _precision(self.gaps, noise)
-        self.overall = self.precision @ self.gaps / (self.gaps @ self.precision @ self.gaps)
-        low, high = drift_span or (times[0], times[-1])
-        within = np.flatnonzero((times >= low) & (times <= high))
-        if within.size < 2:
-            raise InputError("option drift_years", "fewer than 2 fitted years lie in this span", "Give a longer span")
-        changes = slice(within[0], within[-1])
-        self.recent = np.zeros(self.gaps.size)  # the drift is these weights times the changes
-        self.recent[changes] = _precision(self.gaps[changes], noise[within]) @ self.gaps[changes]
-        self.drift_error = 1 / math.sqrt(self.recent @ self.gaps)  # in units of σ
-        self.recent *= self.drift_error**2
+        recent = overall = self.precision @ self.gaps
+        if drift_span:
+            within = np.flatnonzero((times >= drift_span[0]) & (times <= drift_span[1]))
+            if within.size < 2:
+                cause = "fewer than 2 fitted years lie in this span"
+                raise InputError("option drift_years", cause, "Give a longer span")
+            changes, recent = slice(within[0], within[-1]), np.zeros(self.gaps.size)
+            recent[changes] = _precision(self.gaps[changes], noise[within]) @ self.gaps[changes]
+        self.drift_error = 1 / math.sqrt(recent @ self.gaps)  # in units of σ
+        # The drift over all years, and over the span, are these weights times the changes.
+        self.overall, self.recent = overall / (overall @ self.gaps), recent * self.drift_error**2
         self.smoother = noise[-1] * self.precision[-1]  # the last value's noise, from the changes' surprises
         self.start_variance = max(float(noise[-1] * (1 - self.smoother[-1])), 0.0)
 

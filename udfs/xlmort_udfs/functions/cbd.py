@@ -1,10 +1,10 @@
 """Cairns-Blake-Dowd."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from xlmort.models.apc.model import AgePeriodCohort
 from xlmort.models.cbd import CbdOptions, fit_cbd
-from xlmort_udfs.arguments import Ages, Deaths, Exposures, Years
+from xlmort_udfs.arguments import Deaths, Exposures, Years, cells
 from xlmort_udfs.registry import sheet_function
 
 
@@ -14,7 +14,11 @@ from xlmort_udfs.registry import sheet_function
     spills=True,
 )
 def CBD_FIT(
-    deaths: Deaths, exposures: Exposures = None, ages: Ages = None, years: Years = None, **options: Any
+    deaths: Deaths,
+    exposures: Exposures = None,
+    ages: Annotated[Any, cells('"60-89" or two numbers. Default: all, or 55-89 if the data start below 40.')] = None,
+    years: Years = None,
+    **options: Any,
 ) -> AgePeriodCohort:
     """Fits the Cairns-Blake-Dowd model, logit q = k1(t) + (x − mean x) k2(t), and spills it as a model block.
 

@@ -6,7 +6,7 @@ from xlmort.base.frame import Frame
 from xlmort.models.apc.intervals import IntervalOptions, parameter_intervals
 from xlmort.models.apc.model import AgePeriodCohort
 from xlmort.models.gapc import GapcOptions, fit_gapc
-from xlmort_udfs.arguments import Ages, Block, Deaths, Exposures, Years, number, text
+from xlmort_udfs.arguments import Block, Deaths, Exposures, Years, cells, number, text
 from xlmort_udfs.registry import sheet_function
 
 
@@ -19,7 +19,9 @@ def GAPC_FIT(
     deaths: Deaths,
     exposures: Exposures,
     model: Annotated[str, text("lc, cbd, apc, rh, m6, m7, m8, plat, apci, or age (no trend).")],
-    ages: Ages = None,
+    ages: Annotated[
+        Any, cells('"60-89" or two numbers. Default: all; for cbd and m6 to m8, 55-89 if the data start below 40.')
+    ] = None,
     years: Years = None,
     **options: Any,
 ) -> AgePeriodCohort:

@@ -14,6 +14,7 @@ from xlmort.base.draws import Draws
 from xlmort.base.errors import InputError
 from xlmort.base.kernels import kernel
 from xlmort.data.labelled import Axis
+from xlmort.models.apc.observations import CENTENARIAN
 from xlmort.models.apc.specification import Parameters, Specification
 from xlmort.models.apc.trends import Trends
 from xlmort.tables.mortality import Surface
@@ -68,10 +69,14 @@ class Ensemble:
 
     @cached_property
     def jumps(self) -> Floats:
-        """(ages, sets): the observed rates' distance from the fitted ones, times their year's weight."""
+        """(ages, sets): the observed rates' distance from the fitted ones, times their year's weight.
+
+        Centenarians often have no observed rate in a year, and then keep the fitted one.
+        """
         year = np.full(len(self.ages), self.years.middles[self.last_fitted])
         fitted = Future(self, self.first_projected, "fitted").predictor(self.ages.starts, year)
-        return (self.observed.T - fitted) * self.year_weights[self.last_fitted] / self.year_weights.max()
+        jumps = (self.observed.T - fitted) * self.year_weights[self.last_fitted] / self.year_weights.max()
+        return np.where(np.isfinite(jumps) | (self.ages.starts < CENTENARIAN)[:, None], jumps, 0)
 
 
 class Future:

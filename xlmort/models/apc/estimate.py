@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from xlmort.base.arrays import Bools, Floats
+from xlmort.base.arrays import Bools, Floats, Ints
 from xlmort.base.errors import InputError
 from xlmort.models.apc import solver
 from xlmort.models.apc.likelihood import LAWS, best_dispersions
 from xlmort.models.apc.observations import Observations, linked, unlinked
 from xlmort.models.apc.second_stage import matching_shifts
-from xlmort.models.apc.specification import Parameters, Specification, constrain, known_year_terms
+from xlmort.models.apc.specification import Parameters, Specification, cohort_positions, constrain, known_year_terms
 
 METHODS = ("poisson", "binomial", "negbin", "svd", "wls", "least-squares")
 SECOND_STAGES = ("none", "deaths", "life-expectancy")
 PATIENCE = 100  # iterations, from a good start, after which a search is taken to have run off
 _MOST_PARAMETERS = 4000
+_RESTARTS = 3
+_OFTEN = 0.1
+PRIOR_DEATHS = 0.5
+_BEYOND_CHANCE = 12.0  # where this many deaths are expected, none at all is a fault in the data
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Method:
     second_stage: str = "none"
     max_iterations: int = 500
     overdispersed: bool = False
+    stabilised: bool = False  # thin cells carry a prior, so that the maximum is finite
 
     @property
     def law(self) -> str:
@@ -59,11 +65,36 @@ class Estimator:
         self._check_shape()
         self.weights = data.weights * data.deaths if method.name == "wls" else data.weights
         self.sizes = data.sizes(spec.link) * (self.weights > 0)
+        self.unbounded = False  # whether a year or a cohort has a parameter of its own and no deaths
+        self.prior_deaths: Floats | float = 0.0
+        self._prior_sizes: Floats | float = 0.0
         if method.law == "normal":
             self.response = self._linked_rates()
         else:
             self.response = data.deaths * data.used
             self._check_deaths(self.response)
+            if method.stabilised:
+                self.prior_deaths = PRIOR_DEATHS * self.thin_cells()
+                self._prior_sizes = self.prior_deaths / self._pooled_rates()
+
+    def thin_cells(self) -> Bools:
+        """Those of an age that often has no deaths in a year, and of a year or cohort with none."""
+        used, deaths = self.data.used, self.response
+        thin = ((used & (deaths == 0)).sum(axis=1) > _OFTEN * used.sum(axis=1))[:, None] | (deaths.sum(axis=0) == 0)
+        if self.spec.has_cohort:
+            thin |= (self.data.by_cohort(deaths) == 0)[cohort_positions(*used.shape)]
+        return thin & used
+
+    def _is_unbounded(self) -> bool:
+        deaths = self.response
+        if self.spec.has_cohort and not self.data.by_cohort(deaths)[self.cohorts].all():
+            return True
+        return bool(self.spec.indexes and not deaths.sum(axis=0)[self.years].all())
+
+    def _pooled_rates(self) -> Floats:
+        """Each age's rate over all years, as a column, kept above 0 and for a logit below 1."""
+        deaths, sizes = np.maximum(self.response.sum(axis=1), PRIOR_DEATHS), self.sizes.sum(axis=1)
+        return (deaths / np.maximum(sizes, deaths + PRIOR_DEATHS if self.spec.link == "logit" else 1e-9))[:, None]
 
     def fit(self, start: Parameters | None = None) -> Estimate:
         start, alpha = start or self._start(), None
@@ -71,6 +102,10 @@ class Estimator:
             rows, iterations = self._decompose(self.response[None], start), 1
         else:
             rows, iterations, _ = self._maximise(start, self.response)
+            # The two years that fix the index's scale are chosen from the start, which thin data make a poor guide.
+            for _restart in range(_RESTARTS if self.method.stabilised and self.spec.name == "lc" else 0):
+                if iterations < 0:
+                    rows, iterations, _ = self._maximise(start.like(rows), self.response)
         if self.method.name == "negbin":
             rows, iterations, alpha = self._disperse(start.like(rows))
         parameters = start.like(rows)
@@ -80,7 +115,8 @@ class Estimator:
         return Estimate(parameters, iterations > 0, abs(iterations), alpha)
 
     def _maximise(self, start: Parameters, response: Floats, alpha: Floats | None = None) -> tuple[Floats, int, Floats]:
-        return solver.maximise(self._problem(start, alpha), response, start.flat(), self.method.max_iterations)
+        problem = self._problem(start, alpha)
+        return solver.maximise(problem, response + self.prior_deaths, start.flat(), self.method.max_iterations)
 
     def _problem(self, start: Parameters, alpha: Floats | None) -> solver.Problem:
         spec, form, (ages, years) = self.spec, self.spec.form, self.response.shape
@@ -92,12 +128,6 @@ class Estimator:
         else:
             _pin(free_years, form.age_terms)
         _pin(free_cohorts, form.cohort_constraints)
-        first_index, first_cohort = spec.terms * ages + form.age_terms * years, spec.terms * (ages + years)
-        slots = (
-            np.arange(age_terms * ages).reshape(age_terms, ages).T.ravel(),
-            np.arange(first_index, first_cohort).reshape(spec.indexes, years).T.ravel(),
-            np.arange(first_cohort, first_cohort + self.cohorts.size),
-        )
         return solver.Problem(
             law=LAWS.index("poisson" if self.method.law == "negbin" and alpha is None else self.method.law),
             tolerance=solver.FIT_TOLERANCE,
@@ -107,13 +137,13 @@ class Estimator:
             age_terms=age_terms,
             indexes=spec.indexes,
             cohorts=self.cohorts.size,
-            sizes=self.sizes.flatten(),
+            sizes=(self.sizes + self._prior_sizes).ravel(),
             weights=self.weights.flatten(),
             dispersions=np.zeros(ages * years) if alpha is None else np.repeat(alpha, years),
             cohort_loading=spec.cohort_loading.copy(),
             restraint=self._restraint(),
             free=np.concatenate([np.ones(age_terms * ages, bool), np.repeat(free_years, spec.indexes), free_cohorts]),
-            slots=np.concatenate(slots),
+            slots=_slots(ages, years, spec.terms, age_terms, spec.indexes, self.cohorts.size).copy(),
         )
 
     def _restraint(self) -> Floats:
@@ -129,8 +159,8 @@ class Estimator:
         crude, weights = self.response, self.weights
         if self.method.law != "normal":
             # The same small rate is added everywhere, so that a cell with no deaths has a finite link.
-            deaths = self.response + 0.25
-            crude = linked(deaths / (self.sizes + 0.25 * (1 + self.sizes.sum() / self.response.sum())), spec.link)
+            deaths, sizes = self.response + (self.prior_deaths + 0.25), self.sizes + self._prior_sizes
+            crude = linked(deaths / (sizes + 0.25 * (1 + self.sizes.sum() / self.response.sum())), spec.link)
             weights = weights * deaths
         ages, years = crude.shape
         start = Parameters(
@@ -205,30 +235,47 @@ class Estimator:
             raise InputError("years", cause, "Give at least 3 years, and one more for each further term")
         if ages < spec.indexes + spec.has_cohort:
             raise InputError("ages", f"{ages} ages are too few for this model", "Fit more ages, or a simpler model")
-        needed = spec.terms if spec.form.bilinear else spec.form.age_terms
-        if (few := np.flatnonzero(data.used.sum(axis=1) < needed)).size:
+        needed, cells = spec.terms if spec.form.bilinear else spec.form.age_terms, np.count_nonzero(data.used)
+        gaps = cells < data.used.size
+        if gaps and (few := np.flatnonzero(data.used.sum(axis=1) < needed)).size:
             cause = f"age {data.ages.labels()[few[0]]} has data in too few years"
             raise InputError("ages", cause, 'Leave it out with ages, as in "0-100", or clip less')
-        if (few := np.flatnonzero(self.years & (data.used.sum(axis=0) < spec.indexes))).size:
+        if gaps and (few := np.flatnonzero(self.years & (data.used.sum(axis=0) < spec.indexes))).size:
             cause = f"{data.years.labels()[few[0]]} has data at too few ages"
             raise InputError("years", cause, "Give that year weight 0, or clip less")
-        if (cells := int(data.used.sum())) < self.parameter_count or (spec.has_cohort and self.cohorts.sum() < 5):
+        if cells < self.parameter_count or (spec.has_cohort and self.cohorts.sum() < 5):
             cause = f"{cells} cells are too few for this model's {self.parameter_count} parameters"
             raise InputError("deaths", cause, "Fit more ages or years, clip less, or use a simpler model")
 
     def _check_deaths(self, deaths: Floats) -> None:
-        """An age, year or cohort with a level of its own and no deaths has no finite estimate."""
+        """An age with a level of its own needs deaths. A year or cohort may lack them by chance, under a prior."""
         data = self.data
+        if deaths.min() > 0:
+            return
+        if not deaths.any():
+            raise InputError("deaths", "there are no deaths at these ages and years", "Choose others")
         if self.spec.form.age_terms and (none := np.flatnonzero(deaths.sum(axis=1) == 0)).size:
             cause = f"there are no deaths at age {data.ages.labels()[none[0]]}, so its level has no estimate"
             raise InputError("deaths", cause, "Leave that age out with ages, or group it with its neighbours")
-        if self.spec.indexes and (none := np.flatnonzero(self.years & (deaths.sum(axis=0) == 0))).size:
-            cause = f"there are no deaths in {data.years.labels()[none[0]]}, so its index has no estimate"
-            raise InputError("deaths", cause, "Fit more ages, group the years, or give that year weight 0")
-        if self.spec.has_cohort and (none := np.flatnonzero(self.cohorts & (data.by_cohort(deaths) == 0))).size:
-            born = data.years.first - data.ages.starts[-1] + none[0]
-            cause = f"there are no deaths among those born in {born}, so their effect has no estimate"
-            raise InputError("deaths", cause, "Fit fewer ages, or set the option clip")
+        if self.method.law == "normal":
+            if (none := np.flatnonzero(self.years & (deaths.sum(axis=0) == 0))).size:
+                cause = f"there are no deaths in {data.years.labels()[none[0]]}, so its index has no estimate"
+                raise InputError("deaths", cause, "Use the method poisson, or give that year weight 0")
+        elif self._is_unbounded():
+            self.unbounded = True
+            self._check_chance(self.sizes * self._pooled_rates())
+
+    def _check_chance(self, expected: Floats) -> None:
+        data, deaths, by_year = self.data, self.response, expected.sum(axis=0)
+        if (none := np.flatnonzero((deaths.sum(axis=0) == 0) & (by_year > _BEYOND_CHANCE))).size:
+            cause = f"there are no deaths in {data.years.labels()[none[0]]}, where {by_year[none[0]]:,.0f} are expected"
+            raise InputError("deaths", cause, "Correct that year, or leave its cells blank if they are missing")
+        if self.spec.has_cohort:
+            empty = self.cohorts & (data.by_cohort(deaths) == 0) & (data.by_cohort(expected) > _BEYOND_CHANCE)
+            if empty.any():
+                born = data.years.first - data.ages.starts[-1] + empty.argmax()
+                cause = f"there are no deaths among those born in {born}, so their effect has no estimate"
+                raise InputError("deaths", cause, "Correct those cells, or leave them blank if they are missing")
 
     def _linked_rates(self) -> Floats:
         data, name = self.data, self.method.name
@@ -254,12 +301,16 @@ class Refitter:
     """Refits to data that differ from an estimator's in their last years, or in all.
 
     `expected` is a response like those to come, and `start` the row of parameters that fits it best, which is
-    found from `near`. The negative binomial's dispersions are held.
+    found from `near`. The negative binomial's dispersions are held. A refit that fails is tried again with the
+    prior on thin cells, as a fit is.
     """
 
     def __init__(self, estimator: Estimator, near: Parameters, expected: Floats, alpha: Floats | None) -> None:
         self._estimator, self._near, self._expected = estimator, near, expected
-        self.start = near.flat()
+        self.start, self._stabilised, method = near.flat(), None, estimator.method
+        if method.law != "normal" and not method.stabilised and estimator.thin_cells().any():
+            steadier = Estimator(estimator.spec, replace(method, stabilised=True), estimator.data)
+            self._stabilised = Refitter(steadier, near, expected, alpha)
         if estimator.spec.indexes == 1 or estimator.method.name != "svd":
             self._problem = estimator._problem(near, alpha)
             if estimator.spec.name != "rh":  # whose parameters can move far while its rates hardly do
@@ -274,7 +325,7 @@ class Refitter:
 
         A refit that failed gives its start back.
         """
-        estimator, rows = self._estimator, starts.copy()
+        estimator = self._estimator
         direct = estimator.method.name == "svd" and estimator.spec.indexes > 1
         responses = ends
         if direct or estimator.method.second_stage != "none":
@@ -283,10 +334,21 @@ class Refitter:
         if direct:
             rows, converged = estimator._decompose(responses, self._near), np.ones(len(ends), bool)
         else:
-            limit = min(estimator.method.max_iterations, PATIENCE)
-            converged = solver.maximise_each(self._problem, self._expected, ends, rows, self._factor, limit)
-            rows[~converged] = starts[~converged]
+            rows, converged = self._maximise(ends, starts)
         return rows, converged & estimator._finish(self._near.like(rows), responses)
+
+    def _maximise(self, ends: Floats, starts: Floats) -> tuple[Floats, Bools]:
+        method, rows, expected = self._estimator.method, starts.copy(), self._expected
+        if method.stabilised:
+            prior = np.asarray(self._estimator.prior_deaths)
+            expected, ends = expected + prior, ends + prior[:, -ends.shape[2] :]
+        limit = min(method.max_iterations, PATIENCE)
+        converged = solver.maximise_each(self._problem, expected, ends, rows, self._factor, limit)
+        failed = ~converged
+        rows[failed] = starts[failed]
+        if self._stabilised and failed.any():
+            rows[failed], converged[failed] = self._stabilised._maximise(ends[failed], starts[failed])
+        return rows, converged
 
 
 def _rank_one(weights: Floats, weighted: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
@@ -301,6 +363,14 @@ def _rank_one(weights: Floats, weighted: Floats, a: Floats, b: Floats) -> tuple[
         b = (total * (weighted @ k) - first * mean) / spread
         a = (mean - b * first) / total
     return a, b, k
+
+
+@lru_cache(maxsize=64)
+def _slots(ages: int, years: int, terms: int, age_terms: int, indexes: int, cohorts: int) -> Ints:
+    first_cohort = terms * (ages + years)
+    by_age = np.arange(age_terms * ages).reshape(age_terms, ages)
+    by_year = np.arange(first_cohort - indexes * years, first_cohort).reshape(indexes, years)
+    return np.concatenate([by_age.T.ravel(), by_year.T.ravel(), first_cohort + np.arange(cohorts)])
 
 
 def _pin(free: Bools, count: int) -> None:

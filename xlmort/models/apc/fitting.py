@@ -13,11 +13,13 @@ from xlmort.base.options import Option, Options, flag, number, table, whole, wor
 from xlmort.data.experience import Experience
 from xlmort.data.intake import as_span
 from xlmort.models.apc import renshaw_haberman
+from xlmort.models.apc.cautions import cautions
 from xlmort.models.apc.ensemble import Ensemble
-from xlmort.models.apc.estimate import Estimator, Method
+from xlmort.models.apc.estimate import Estimate, Estimator, Method
 from xlmort.models.apc.goodness import assess
 from xlmort.models.apc.model import AgePeriodCohort
-from xlmort.models.apc.observations import observe
+from xlmort.models.apc.observations import Observations, observe
+from xlmort.models.apc.selection import without_thin_corners
 from xlmort.models.apc.specification import Specification
 from xlmort.models.apc.trends import Span, Trends
 from xlmort.series.arima import Arima, Order, read_order
@@ -81,22 +83,47 @@ def fit_model(
         raise InputError("years", "the last period has no end", "Label it with its first and last year")
     data = observe(experience, spec.link, options.weights, options.clip, options.conversion)
     how, notes = Method(method, second_stage, options.max_iterations, options.overdispersion), experience.notes
-    if spec.name == "rh":
-        cohort_trend = options.only(CohortOptions).cohort_trend
-        estimator, estimate, warnings = renshaw_haberman.estimate(spec, how, data, cohort_trend)
-        notes += warnings
-    else:
-        estimator = Estimator(spec, how, data)
-        estimate = estimator.fit()
+    data, corners = without_thin_corners(spec, data, "clip" in options.given)
+    estimator, estimate, warnings = _estimate(spec, how, data, options)
     parameters = estimate.parameters
     spec = replace(estimator.spec, loadings=parameters.by_age[0, spec.form.age_terms :].copy())
     observed = data.crude(spec.link, int(np.flatnonzero(data.year_weights)[-1]))[None]
     fit = Ensemble(spec, data.ages, data.years, data.year_weights, parameters, Trends(), observed)
     trends = replace(_period_trend(fit, options), cohort=_cohort_trend(fit, options.only(CohortOptions)))
-    goodness = assess(estimator, estimate, notes)
     converged = estimate.converged and bool(np.all(trends.converged))
-    fit = replace(fit, trends=trends)
+    fit, notes = replace(fit, trends=trends), notes + corners + warnings
+    if converged:
+        notes += cautions(fit, data, options.weights is not None)
+    goodness = assess(estimator, estimate, notes)
     return AgePeriodCohort(fit, estimator.method, goodness, converged, estimate.alpha, data, options.keep_data)
+
+
+def _estimate(
+    spec: Specification, method: Method, data: Observations, options: FitOptions
+) -> tuple[Estimator, Estimate, tuple[str, ...]]:
+    """By maximum likelihood or, where the deaths are too few for it to have a maximum, with a prior on thin cells."""
+
+    def fit(estimator: Estimator) -> tuple[Estimator, Estimate, tuple[str, ...]]:
+        if spec.name == "rh":
+            return renshaw_haberman.estimate(spec, estimator.method, data, options.only(CohortOptions).cohort_trend)
+        return estimator, estimator.fit(), ()
+
+    plain = Estimator(spec, method, data)
+    if method.law == "normal":
+        return fit(plain)
+    first = None if plain.unbounded else fit(plain)
+    if first and (first[1].converged or not plain.thin_cells().any()):
+        return first
+    estimator, estimate, notes = fit(Estimator(spec, replace(method, stabilised=True), data))
+    if first and not estimate.converged:
+        return first
+    thin = plain.thin_cells()
+    where = data.name(*np.argwhere(thin)[0])
+    note = (
+        f"Too few deaths for a maximum of the likelihood: {thin.sum():,} cells, first {where},"
+        " are drawn towards their age's pooled rate, and their trend is weak evidence"
+    )
+    return estimator, estimate, (*notes, note)
 
 
 def _period_trend(fit: Ensemble, options: FitOptions) -> Trends:

@@ -105,7 +105,7 @@ def _explained(log_rates: Floats, weights: Floats, terms: int) -> float:
 
 def _against_poisson(estimator: Estimator, loglik: float) -> dict[str, float]:
     """The likelihood-ratio test. The null puts every α on its bound, so a χ² for all ages is conservative."""
-    plain = Estimator(estimator.spec, Method("poisson"), estimator.data)
+    plain = Estimator(estimator.spec, Method("poisson", stabilised=estimator.method.stabilised), estimator.data)
     poisson = assess(plain, plain.fit(), ()).loglik
     statistic, freedom = max(2 * (loglik - poisson), 0.0), len(estimator.data.ages)
     p_value = float(scipy.special.chdtrc(freedom, statistic))

@@ -20,6 +20,7 @@ from xlmort.data.labelled import Axis
 from xlmort.models.apc.specification import cohort_positions
 from xlmort.tables.rates import m_from_q, q_from_m
 
+CENTENARIAN = 100  # from this age even a nation has years without a death
 _WEIGHTS = "option weights"
 _YEAR_WEIGHT = re.compile(r"[\s,]*(\d+)(?:\s*(?:-|–|to)\s*(\d+))?\s*:\s*([-+]?\d*[.,]?\d+%?)(?![\d:])[\s,]*")
 _LEAST_WEIGHT = 1e-6

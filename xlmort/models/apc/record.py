@@ -46,6 +46,8 @@ def write(
     tables = parameter_tables(fit, alpha)
     _write_trends(fit.trends, summary, tables)
     summary |= goodness.rows() | {"overdispersion": method.overdispersed, "max_iterations": method.max_iterations}
+    if method.stabilised:
+        summary["stabilised"] = True
     if data:
         summary["clip"], tables["data"] = data.clip, _data_table(data)
     return Record(FAMILIES[spec.name], summary, tables)
@@ -128,6 +130,7 @@ def read_without_trends(record: Record, name: str) -> tuple[Ensemble, Method, Fl
         record.word("second_stage", *SECOND_STAGES) if spec.form.bilinear else "none",
         record.whole("max_iterations", low=1, high=10_000),
         record.flag("overdispersion"),
+        "stabilised" in record.summary and record.flag("stabilised"),
     )
     fitting = ("least-squares", "binomial") if spec.link == "logit" else ("poisson", "negbin", "svd", "wls")
     _require(method.name in fitting and (method.name != "svd" or name == "lc"), "its method does not suit its model")
