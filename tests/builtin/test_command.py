@@ -8,6 +8,7 @@ from support.shared import missing
 from xlmort.base.errors import InputError
 from xlmort_udfs import templates
 from xlmort_udfs.cli import main
+from xlmort_udfs.commands import kernels, setup
 from xlmort_udfs.hosts import installing
 from xlmort_udfs.hosts.finding import Finding
 
@@ -65,14 +66,25 @@ def test_recalc_stores_every_result_and_lists_what_failed(folder, capsys, engine
         sheet = book.add_worksheet()
         sheet.write_dynamic_array_formula("C1", '=MORT_SAMPLE("sult")')
         sheet.write_column("A1", [f"=ANNUITY_PRICE(_xlfn.ANCHORARRAY(C1),{age},5%)" for age in (80, 5)])
+        # Left to itself, Calc takes a blank rate for 0% and finds no word in an add-in's table.
+        book.define_name("Interest", "=Sheet1!$Z$2")
+        sheet.write_column("A3", [f"=ANNUITY_PRICE(C1:D102,65,{blank})" for blank in ("Z1", "Interest")])
+        sheet.write_array_formula("F1:G3", '{=MORT_READ("q.csv")}')
+        sheet.write_column("A5", ['=HLOOKUP("q",F1:G3,2,0)', "=IF(F1=G1,1,2)"])
+        sheet.write_dynamic_array_formula("J1", '=MORT_SAMPLE("sult")')
+        sheet.write("K9", "in the way")
+    (folder / "q.csv").write_text("age,q\n99,0.5\n100,1\n")
     before = (folder / "in.xlsx").read_bytes()
     assert main(["recalc", "in.xlsx", "out.xlsx", "--engine", engine]) == 1
-    assert "Sheet1!A2  #VALUE!  age: 5 is outside" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "Sheet1!A2  #VALUE!  age: 5 is outside" in said
+    assert "needs 102 rows and 2 columns" in said
     stored = openpyxl.load_workbook(folder / "out.xlsx", data_only=True).active
     assert stored["A1"].value == pytest.approx(7.548, abs=5e-4)
     assert (stored["A2"].data_type, stored["C102"].value) == ("e", 120)
+    assert [cell.value for cell in stored["A"][2:6]] == ["#VALUE!", "#VALUE!", 0.5, 2]
     assert (folder / "in.xlsx").read_bytes() == before
-    assert sorted(path.name for path in folder.iterdir()) == ["in.xlsx", "out.xlsx"]
+    assert sorted(path.name for path in folder.iterdir()) == ["in.xlsx", "out.xlsx", "q.csv"]
 
 
 def test_start_without_a_spreadsheet_says_so_and_keeps_an_earlier_workbook(folder, capsys, monkeypatch):
@@ -109,6 +121,19 @@ def test_start_opens_a_workbook_with_buttons_in_excel(monkeypatch):
     assert main(["start"]) == 0
     assert [path.name for path in opened] == ["quickstart.xlsm"]
     assert b"xl/vbaProject.bin" in opened[0].read_bytes()
+
+
+def test_uninstall_deletes_compiled_kernels_and_nothing_else(folder, capsys, monkeypatch):
+    templates.calculate("quickstart")
+    assert any(any(place.glob("*.nbi")) for place in kernels.kernel_folders())
+    for name in ("cache/fit.nbi", "cache/fit.1.nbc", "beside/fit.nbi", "beside/fit.pyc"):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
+    monkeypatch.setattr(installing, "uninstall", list)
+    monkeypatch.setattr(setup, "kernel_folders", lambda: list(folder.iterdir()))
+    assert main(["uninstall"]) == 0
+    assert "Deleted" in capsys.readouterr().out
+    assert [path.name for path in folder.rglob("*")] == ["beside", "fit.pyc"]
 
 
 def test_doctor_names_the_cure_of_a_fault_only(capsys, monkeypatch):

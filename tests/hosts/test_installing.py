@@ -1,6 +1,7 @@
 """Install, doctor and uninstall: for real in a private LibreOffice profile, and in made-up Windows folders."""
 
 import locale
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -85,6 +86,7 @@ def test_with_no_spreadsheet(windows):
 @pytest.mark.calc
 def test_calc_install_doctor_uninstall(monkeypatch):
     libreoffice()
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)  # as in an activated venv
     with tempfile.TemporaryDirectory(prefix="profil d'été ") as name:
         profile = Path(name)
         assert list(faults(calc.doctor(profile))) == ["The Calc add-in is installed"]
@@ -95,6 +97,14 @@ def test_calc_install_doctor_uninstall(monkeypatch):
         assert calc.uninstall(profile) == ["Removed the add-in from LibreOffice Calc."]
         assert not calc.is_installed(profile)
         assert [path.name for path in profile.rglob("*xlmort*")] == []
+
+
+@pytest.mark.calc
+def test_the_doctor_sees_an_add_in_that_did_not_load(monkeypatch):
+    libreoffice()
+    listing = f"URL: xlmort-{package.fingerprint()}.oxt\n  is registered: unknown\n      is registered: no\n"
+    monkeypatch.setattr(calc, "_listing", lambda profile: listing)
+    assert list(faults(calc.doctor())) == ["LibreOffice has loaded the add-in"]
 
 
 @pytest.mark.calc

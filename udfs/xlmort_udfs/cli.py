@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
 
     install = _command(commands, "install", "setup:install", "install the add-in into Excel or LibreOffice Calc")
     install.add_argument("host", nargs="?", choices=("excel", "calc"), help="default: Excel if it is found, else Calc")
-    _command(commands, "uninstall", "setup:uninstall", "remove the add-in and its settings")
+    _command(commands, "uninstall", "setup:uninstall", "remove the add-in, its settings and the compiled kernels")
     _command(commands, "doctor", "setup:doctor", "check the installation, and name the cure for each fault")
 
     tasks = commands.add_parser("template", help="maintain the templates of a checkout").add_subparsers(

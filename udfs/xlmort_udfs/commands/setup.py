@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 from xlmort.base.errors import InputError
+from xlmort_udfs.commands.kernels import compile_kernels, delete_kernels, kernel_folders
 from xlmort_udfs.files import check_target
 from xlmort_udfs.hosts import installing
 
@@ -17,9 +18,10 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
 
     if file:
         check_target(file, overwrite=False)
-    _compile_kernels(_MAIN_JOB)
+    compile_kernels(_MAIN_JOB)
     host = _installed_host() if add_in else None
     path = file or _unused("quickstart", _FORMS[host])
+    print("Calculating the quickstart.", flush=True)
     data = templates.write("quickstart", path)
     values = templates.named_values(data)
     print(f"\nWrote {path}. Lee-Carter on US men, calculated by the built-in engine:\n")
@@ -32,7 +34,7 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
         try:
             installing.open_workbook(path)
         except InputError as error:
-            print(f"It was not opened. {error}")
+            print(f"It was not opened: {error.cause}. {error.cure}.")
     elif not host and path.suffix != ".ods":
         print(f"To try other inputs, change and save the workbook, then run: xlmort recalc {path} result{path.suffix}")
     return int(bool(values["Checks_failed"]))
@@ -40,38 +42,24 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
 
 def install(host: str | None) -> int:
     print(*installing.install(host), sep="\n")
-    _compile_kernels()
+    compile_kernels()
     return 0
 
 
 def uninstall() -> int:
     print(*installing.uninstall(), sep="\n")
+    if delete_kernels(kernel_folders()):
+        print("Deleted the compiled kernels.")
     return 0
 
 
 def doctor() -> int:
     findings = installing.doctor()
     for finding in findings:
-        print(f"{'ok  ' if finding.ok else 'FAIL'}  {finding.check}: {finding.detail}")
+        print(f"{'ok  ' if finding.ok else 'FAIL'}  {finding.check}", *filter(None, [finding.detail]), sep=": ")
         if not finding.ok:
             print(f"      Cure: {finding.cure}")
     return int(not all(finding.ok for finding in findings))
-
-
-def _compile_kernels(names: tuple[str, ...] = ()) -> None:
-    """Run these functions' examples, or every one's, so that no spreadsheet freezes later while a kernel compiles."""
-    from tqdm import tqdm
-
-    from xlmort_udfs import registry
-    from xlmort_udfs.hosts import builtin
-
-    print("Compiling the kernels. This is slow only the first time.", flush=True)
-    functions = [function for function in registry.all_functions() if not names or function.name in names]
-    with tqdm(functions, bar_format="{percentage:3.0f}% |{bar:30}| {elapsed} {desc}") as progress:
-        for function in progress:
-            progress.set_description_str(function.name)
-            builtin.evaluate(function.example)
-        progress.set_description_str("")
 
 
 def _installed_host() -> str | None:

@@ -75,4 +75,4 @@ def open_workbook(path: Path) -> None:
     else:
         command = [str(office.require().soffice), "--calc", str(path)]
     quiet = subprocess.DEVNULL
-    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=office.environment(), start_new_session=True)

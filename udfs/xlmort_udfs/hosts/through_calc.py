@@ -1,39 +1,33 @@
 """A workbook calculated by LibreOffice Calc, with the results stored in the original file, not in one Calc saved."""
 
 import contextlib
-import os
 import tempfile
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from xlmort.base.errors import InputError
 from xlmort_udfs.hosts import builtin
-from xlmort_udfs.hosts.builtin.addresses import Place
+from xlmort_udfs.hosts.builtin.addresses import Place, address
 from xlmort_udfs.hosts.builtin.engine import stored
+from xlmort_udfs.hosts.builtin.formulas import for_calc
 from xlmort_udfs.hosts.builtin.package import Block, Package
-from xlmort_udfs.hosts.builtin.references import with_ranges, written_out
+from xlmort_udfs.hosts.builtin.references import is_one_cell, with_ranges, written_out
 from xlmort_udfs.hosts.calc import headless
 
 
 def through_calc(source: Path) -> builtin.Calculated:
     """Calc neither spills nor says why a cell failed, so the built-in engine gives the spills' sizes and the causes."""
-    data, folder = source.read_bytes(), source.resolve().parent
-    by_engine = cache(lambda: builtin.recalculate(data, folder))
+    data = source.read_bytes()
+    by_engine = cache(partial(builtin.recalculate, data, source.resolve().parent))
     package = Package(data)
+    blocked: set[str] = set()
     if _has_spills(package):
-        package = Package(by_engine().data)
-        # Beside the original where that is allowed, because MORT_READ's paths start from the workbook's folder.
-        place = folder if os.access(folder, os.W_OK) else None
-        handle, name = tempfile.mkstemp(source.suffix, ".xlmort-", place)
-        try:
-            with os.fdopen(handle, "wb") as copy:
-                copy.write(_without_spills(by_engine().data))
-            values = headless.calculate(Path(name))
-        finally:
-            os.unlink(name)
-    else:
-        values = headless.calculate(source)
+        data, blocked = by_engine().data, {each.cell for each in by_engine().failures if each.code == "#SPILL!"}
+        package = Package(data)
+    with tempfile.TemporaryDirectory() as scratch:
+        (copy := Path(scratch, source.name)).write_bytes(_adapted(data, blocked))
+        values = headless.calculate(copy, source)
     results = _blocks(package, values)
     calculated = stored(package, results, {})
     if calculated.failures:
@@ -48,7 +42,8 @@ def _has_spills(package: Package) -> bool:
     return any(f.dynamic for f in formulas) or any(with_ranges(text, "", lambda *_: None) != text for text in texts)
 
 
-def _without_spills(data: bytes) -> bytes:
+def _adapted(data: bytes, blocked: set[str]) -> bytes:
+    """A copy for Calc, with ranges in place of spills, and errors in place of those that are blocked."""
     package = Package(data)
     sizes = {
         (name.lower(), at): (formula.height, formula.width)
@@ -58,7 +53,9 @@ def _without_spills(data: bytes) -> bytes:
     for name, sheet in package.sheets.items():
         for at, formula in sheet.formulas.items():
             text = written_out(formula.text, package, name, at)
-            sheet.formulas[at] = replace(formula, text=with_ranges(text, name, lambda s, c: sizes.get((s.lower(), c))))
+            text = with_ranges(text, name, lambda s, c: sizes.get((s.lower(), c)))
+            text = for_calc(text, formula.array, partial(is_one_cell, package=package, sheet=name))
+            sheet.formulas[at] = replace(formula, text="#VALUE!" if f"{name}!{address(at)}" in blocked else text)
     return package.with_values(_blocks(package, None))
 
 

@@ -41,6 +41,7 @@ _KEEP, _FETCH = "XLMORT_KEEP", "XLMORT_FETCH"
 _ALONE = (1, 1)
 _LAST_CELL = (1_048_576, 16_384)
 _MAX_PASSES = 50
+_BLOCKED = "Its result needs {:,} rows and {:,} columns of empty cells. Clear them, or move the formula."
 _INTERSECTION = "This plain formula gives a range. Pick one cell with INDEX, or try --engine calc."
 
 
@@ -214,6 +215,7 @@ class _Run:
             wanted = set() if blocked else set(places(cell.at, *size)) - {cell.at}
             if blocked or not wanted.isdisjoint(taken[cell.sheet]):
                 blocked, size = True, _ALONE
+                self._failed[cell.where].setdefault(-1, _BLOCKED.format(height, width))
             else:
                 taken[cell.sheet] |= wanted
             changed |= (size, blocked) != (cell.size, cell.blocked) and cell.at != self._unread

@@ -1,6 +1,7 @@
-"""Formulas rewritten so that formualizer passes to xlmort what Excel would."""
+"""Formulas rewritten so that formualizer and Calc treat xlmort's functions as Excel would."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 
 from xlmort_udfs import registry
@@ -52,3 +53,32 @@ def prepared(text: str, where: str) -> tuple[str, set[str]]:
             piece = '{}("{}",{},'.format(name, where.replace('"', '""'), token.start())
         pieces.append(piece)
     return "".join(pieces), called
+
+
+def for_calc(text: str, is_array: bool, is_cell: Callable[[str], bool]) -> str:
+    """The formula without two faults of Calc's add-ins. `is_cell` says whether an argument refers to one cell.
+
+    A blank cell would arrive as 0. And text in an add-in's table is not in the workbook's pool of strings, by which
+    Calc compares text, until an operator has made it anew; only an array formula can do that to a whole table.
+    """
+    if not _MAY_CALL.search(text):
+        return text
+    # For each open bracket: what opened it, the xlmort function if it is one, and its arguments so far.
+    brackets: list[tuple[str, str | None, list[str]]] = [("", None, [""])]
+    for token in _TOKEN.finditer(text):
+        piece = token[0]
+        if token["call"] or piece in "({":
+            brackets.append((piece, _declared(token["call"]) if token["call"] else None, [""]))
+            continue
+        if piece == ",":
+            brackets[-1][2].append("")
+            continue
+        if piece in ")}" and len(brackets) > 1:
+            opening, name, arguments = brackets.pop()
+            if name:
+                arguments = [f'IF(ISBLANK({a}),"",{a})' if is_cell(a.strip()) else a for a in arguments]
+            piece = f"{opening}{','.join(arguments)}{piece}"
+            if name and is_array and not any(outer for _, outer, _ in brackets):
+                piece = f'IF(ISTEXT({piece}),{piece}&"",{piece})'
+        brackets[-1][2][-1] += piece
+    return ",".join(brackets[0][2]) if len(brackets) == 1 else text

@@ -59,6 +59,13 @@ def with_ranges(text: str, sheet: str, size: Callable[[str, Place], tuple[int, i
     return _SPILL.sub(as_range, text) if "#" in text or "ANCHORARRAY" in text.upper() else text
 
 
+def is_one_cell(text: str, package: Package, sheet: str) -> bool:
+    """Whether this is the address of one cell, or a name for it."""
+    name = text.lower()
+    meaning = package.names.get((sheet.lower(), name)) or package.names.get((None, name), text)
+    return re.fullmatch(_CELL, meaning, re.IGNORECASE) is not None
+
+
 @lru_cache(1)
 def _all_fixed(meanings: tuple[str, ...]) -> bool:
     return all(map(_FIXED_RANGE.fullmatch, meanings))

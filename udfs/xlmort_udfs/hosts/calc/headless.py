@@ -65,7 +65,7 @@ def _running(command: list[str], streams: int) -> Iterator[Any]:
         stdin=streams,
         stdout=streams,
         stderr=subprocess.DEVNULL,
-        env=wire.foreign_environment(),
+        env=office.environment(),
         encoding="ascii",
         start_new_session=True,
     ) as process:
@@ -81,14 +81,19 @@ def _running(command: list[str], streams: int) -> Iterator[Any]:
                     os.killpg(process.pid, signal.SIGKILL)
 
 
-def recalculate(calc: wire.Proxy, path: Path) -> None:
-    """Load a workbook, bind its formulas and calculate them all. The file is not changed."""
+def recalculate(calc: wire.Proxy, path: Path, original: Path | None = None) -> None:
+    """Load a workbook, bind its formulas and calculate them all. The file is not changed.
+
+    If it is a copy, paths in its formulas start from the folder of `original`.
+    """
     if not path.is_file():
         raise InputError("workbook", f"there is no file {path.name}", "Check its name and folder")
     try:
         calc.load(str(path.resolve()))
     except wire.RemoteError:
         raise InputError("workbook", f"Calc cannot open {path.name}", "Check that it is a workbook") from None
+    if original:
+        calc.stand_for(str(original.resolve()))
     (said,) = calc.press("relink")
     if not said.startswith(RELINKED):
         raise InputError("workbook", said.rstrip(".")[:170], "Use the built-in engine")
@@ -107,9 +112,9 @@ def formula_values(calc: wire.Proxy) -> Values:
     return values
 
 
-def calculate(path: Path) -> Values:
+def calculate(path: Path, original: Path | None = None) -> Values:
     with session() as calc:
-        recalculate(calc, Path(path))
+        recalculate(calc, Path(path), original)
         return formula_values(calc)
 
 

@@ -31,6 +31,14 @@ def usual_profile() -> Path:
     return platformdirs.user_config_path(name, appauthor=False, roaming=True) / "4"
 
 
+def environment() -> dict[str, str]:
+    """On Linux, LibreOffice takes the first python3 on the path as its own, and a venv's has no UNO."""
+    found = foreign_environment()
+    if sys.platform == "linux":
+        found["PATH"] = os.pathsep.join(filter(None, ("/usr/bin", "/bin", found.get("PATH"))))
+    return found
+
+
 def profile_arguments(profile: Path | None) -> list[str]:
     return [f"-env:UserInstallation={profile.resolve().as_uri()}"] if profile else []
 
@@ -69,7 +77,7 @@ class LibreOffice:
         nobody = pwd.getpwnam("nobody")
         _give(profile, nobody.pw_uid)
         try:
-            home = {**foreign_environment(), "HOME": str(profile), "PATH": os.defpath}
+            home = {**environment(), "HOME": str(profile), "PATH": os.defpath}
             return _run(command, user=nobody.pw_uid, group=nobody.pw_gid, extra_groups=[], env=home, cwd=profile)
         finally:
             _give(profile, 0)
@@ -81,7 +89,7 @@ def _give(folder: Path, user: int) -> None:
 
 
 def _run(command: list[str], **how: Any) -> subprocess.CompletedProcess[str]:
-    how.setdefault("env", foreign_environment())
+    how.setdefault("env", environment())
     try:
         return subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=_PATIENCE, **how

@@ -57,6 +57,9 @@ def doctor(profile: Path | None = None) -> Iterator[Finding]:
     cure = "Run `xlmort install`" + (" as an ordinary user, not as root" if office.is_root() else "")
     yield Finding(listing is not None, "The Calc add-in is installed", "not found" if listing is None else "", cure)
     if listing is not None:
+        # The manager lists an add-in that it failed to load too. Its listing is not translated.
+        loaded = "is registered: no" not in listing
+        yield Finding(loaded, "LibreOffice has loaded the add-in", "" if loaded else "it is disabled or broken", cure)
         current = package.fingerprint() in listing
         detail = "" if current else "it was built for another Python, version or list of functions"
         yield Finding(current, "The Calc add-in matches this xlmort", detail, cure)

@@ -50,6 +50,9 @@ class Office:
             raise ValueError("Calc cannot open it as a workbook")
         self.document = Document(self._context, self._model, self._links)
 
+    def stand_for(self, path: str) -> None:
+        self._model.attachResource(uno.systemPathToFileUrl(path), ())
+
     def save(self, path: str, filter_name: str) -> None:
         self._model.storeToURL(uno.systemPathToFileUrl(path), properties(FilterName=filter_name))
 
