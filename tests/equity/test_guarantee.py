@@ -173,6 +173,6 @@ def test_the_effective_value_test():
     assert "deferment_rate: this is blank" in refusal("NNEG_EVT", TABLE, 70, *TERMS[:4], None, 0.13)
 
 
-def test_the_deferment_rate_is_continuous_beside_annual_rates():
-    found = dict(formula("NNEG_EVT", dies_in_year(20), 70, 100, 30, 0.06, np.expm1(0.04), 0.03, 0.13))
+def test_the_deferment_rate_compounds_as_every_rate_does():
+    found = dict(formula("NNEG_EVT", dies_in_year(20), 70, 100, 30, 0.06, np.expm1(0.04), np.expm1(0.03), 0.13))
     assert found["nneg"] == pytest.approx(6.29555, abs=5e-6)

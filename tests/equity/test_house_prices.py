@@ -194,13 +194,12 @@ def test_runaway_variance_is_reported(nationwide, sult):
     assert formula("NNEG_PRICE", sult, 70, *LOAN, printed, "allow_runaway=TRUE") == detail["cost"]
 
 
-def test_a_collapsing_variance_gives_no_price_unless_allowed(nationwide, sult):
+def test_a_collapsing_variance_is_reported(nationwide, sult):
     block = fit_house_prices(nationwide)
     detail = nneg_detail(sult, 60, *LOAN, block)
     assert detail.at("variance_collapsed", "value") > 0.2
-    with pytest.raises(ValueError, match="variance collapses"):
-        nneg_price(sult, 60, *LOAN, block)
-    assert nneg_price(sult, 60, *LOAN, block, allow_runaway=True) == detail.at("cost", "value")
+    assert "can collapse" in str(block.to_record().summary)
+    assert nneg_price(sult, 60, *LOAN, block) == detail.at("cost", "value")
     assert nneg_price(sult, 60, *LOAN, block, innovation="centred") > detail.at("cost", "value")
 
 

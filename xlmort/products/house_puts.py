@@ -33,7 +33,7 @@ class GuaranteeOptions(MortgageOptions, Sampling):
     )
     index_return = word("price", "total", help="Whether the block's returns leave out rent, or include it as Li's do.")
     control_variate = flag(True, "Correct the simulation by a lognormal model on the same random numbers.")
-    allow_runaway = flag(False, "Give a cost even if the simulated variance explodes or collapses too often.")
+    allow_runaway = flag(False, "Give a cost even if the simulated variance explodes on paths that matter.")
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,8 @@ def value_puts(
 
 
 def require_no_runaway(puts: Puts, options: GuaranteeOptions) -> None:
-    if options.allow_runaway:
-        return
-    if puts.collapsed > _RUNAWAY_SHARE:
-        cause = f"under the pricing measure the variance collapses to 0 before {puts.collapsed:.1%} of sales"
-        cure = "See NNEG_DETAIL; set innovation=centred, or allow_runaway=TRUE to take the low cost that results"
-        raise InputError("volatility", cause, cure)
-    if puts.exploded_cost > _RUNAWAY_SHARE * puts.cost:
+    """An explosion makes the estimate unsound. After a collapse it is still the model's price, only a low one."""
+    if puts.exploded_cost > _RUNAWAY_SHARE * puts.cost and not options.allow_runaway:
         share = min(puts.exploded_cost / max(puts.cost, 1e-300), 1)
         cause = f"the variance explodes before {puts.exploded:.2%} of sales, which give {share:.1%} of the cost"
         raise InputError("volatility", cause, "See NNEG_DETAIL; use another model, or set allow_runaway=TRUE")

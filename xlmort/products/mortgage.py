@@ -64,10 +64,7 @@ class Mortgage:
         self.loan = read_number(loan, "loan", low=1e-6, high=_MOST_MONEY)
         self.rollup = read_force(rollup, "rollup", options)
         self.interest = as_interest(interest, options)
-        if deferment:  # the PRA publishes the q of exp(−qT), beside a curve of annual rates
-            self.rental_yield = read_force(rental_yield, "deferment_rate", Discounting(compounding="continuous"))
-        else:
-            self.rental_yield = read_force(rental_yield, "rental_yield", options)
+        self.rental_yield = read_force(rental_yield, "deferment_rate" if deferment else "rental_yield", options)
         self.dates, self.amounts = np.zeros(1), np.array([self.loan])
         if options.drawdowns is not None:
             dates, amounts = read_schedule(options.drawdowns, "option drawdowns", "years and amounts", _MOST_MONEY)

@@ -82,7 +82,7 @@ def NNEG_EVT(
     loan: Loan,
     rollup: Rollup,
     interest: Interest,
-    deferment_rate: Annotated[float, number("The deferment rate, always continuous: at least the PRA's minimum.")],
+    deferment_rate: Annotated[float, number("At least the PRA's minimum. For a continuous q, give EXP(q) - 1.")],
     volatility: Annotated[float, number("The yearly volatility of house prices that the PRA now publishes.")],
     **options: Any,
 ) -> Any:
