@@ -63,6 +63,11 @@ def test_a_line_in_age_takes_pension_ages_unless_told():
     assert fit_cbd(*simulated()).ages.starts.tolist() == AGES.tolist()
 
 
+def test_there_is_no_rate_below_the_fitted_ages():
+    with pytest.raises(InputError, match="no rates at 59"):
+        central(fit_cbd(*simulated()), 59, 2030)
+
+
 @pytest.mark.parametrize("source", [("GBR_NP", "Mx", "Male"), ("JPN", "mltper")])
 def test_rates_with_gaps_at_the_top_stop_at_99(source):
     default, chosen = (formula("LC_FIT", read(*source), None, None, ages) for ages in (None, "0-99"))

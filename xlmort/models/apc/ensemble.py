@@ -135,6 +135,9 @@ class Future:
             wrong = years.min() if years.min() < ensemble.years.first else years.max()
             cause = f"the model was fitted to {ensemble.years}, and has no rates for {wrong:g}"
             raise InputError("model", cause, "Ask for a later year, or fit earlier data")
+        if ages.size and ages.min() < ensemble.ages.first:
+            cause = f"the model was fitted to ages {ensemble.ages}, and has no rates at {ages.min()}"
+            raise InputError("model", cause, "Fit younger ages too")
         rows = np.searchsorted(ensemble.ages.starts, ages, side="right") - 1
         projected = years >= ensemble.first_projected
         indexes, columns = self.indexes, (years - ensemble.first_projected).astype(np.int64)

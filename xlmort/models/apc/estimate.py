@@ -74,7 +74,7 @@ class Estimator:
             self.response = data.deaths * data.used
             self._check_deaths(self.response)
             if method.stabilised:
-                self.prior_deaths = PRIOR_DEATHS * self.thin_cells()
+                self.prior_deaths = np.where(self.thin_cells(), PRIOR_DEATHS, 0.0)
                 self._prior_sizes = self.prior_deaths / self._pooled_rates()
 
     def thin_cells(self) -> Bools:
@@ -112,7 +112,8 @@ class Estimator:
         if not self._finish(parameters, self.response[None])[0]:
             cause = f"no value of kt matches the {self.method.second_stage.replace('-', ' ')} in some year"
             raise InputError("option second_stage", cause, "Leave it out, or fit other ages or years")
-        return Estimate(parameters, iterations > 0, abs(iterations), alpha)
+        has_maximum = self.method.stabilised or not self.unbounded
+        return Estimate(parameters, iterations > 0 and has_maximum, abs(iterations), alpha)
 
     def _maximise(self, start: Parameters, response: Floats, alpha: Floats | None = None) -> tuple[Floats, int, Floats]:
         problem = self._problem(start, alpha)

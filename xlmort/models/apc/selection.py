@@ -53,7 +53,7 @@ def _first_without_estimate(form: Form, experience: Experience, weights: Any, on
     data = observe(experience, form.link, weights, 0, "constant-force")
     if on_logs or data.exposures is None:
         needed = data.year_weights > 0 if form.bilinear else data.used
-        lacking = (needed & ~np.isfinite(data.crude(form.link))).any(axis=1)
+        lacking = (needed & ~np.isfinite(data.crude(form.link))).sum(axis=1) > 0
     else:
         lacking = (data.used & (data.deaths > 0)).sum(axis=1) < form.age_terms + form.bilinear
     found = first + np.flatnonzero(lacking[first:])
