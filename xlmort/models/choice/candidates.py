@@ -132,7 +132,7 @@ class Past:
         ages, last = (self.data.ages.first, self.data.ages.last), deaths.years.last
         if name in MODELS:
             shared = {key: value for key, value in self._options.given.items() if key in ("weights", "clip", "link")}
-            return _fit_family(name, deaths, exposures, shared | own)
+            return _fit_family(name, deaths, exposures, {"ages": ages, **shared, **own})
         if name == "li-lee":
             both = [
                 dict(zip(("own", "other"), pair, strict=True))
