@@ -130,6 +130,9 @@ def test_a_projection_that_runs_away_is_refused():
     # The last years of these cohorts are the pandemic's.
     fit = fit_affine(sample("us male"), cohorts="1900-1972", errors="average")
     assert "Check the projection" in fit.notes
+    assert "a pandemic year" in fit.notes
+    shown = [row[1] for row in to_rows(fit) if str(row[0]).startswith("notes")]
+    assert (len(shown) > 1, " ".join(shown)) == (True, fit.notes)  # no warning is lost to a cell's 255 characters
     with pytest.raises(InputError, match="times the latest observed"):
         annuity_price(fit, 65, 0.04)
 

@@ -81,6 +81,10 @@ def test_a_fit_on_a_bound_converges_and_names_its_years():
     assert [row[1] for row in formula("MODEL_GET", held, "f")[1:]] == pytest.approx([20] * 5)
 
 
+def test_the_notes_speak_only_of_the_fitted_ages(australian_fit):
+    assert australian_fit.notes == ""  # the file has empty cells, but only above age 100
+
+
 def test_one_table_is_a_basis_as_it_stands(us_fit):
     block = formula("HP_FIT", cells(sample("us male").to_pandas()[2019], "m"))
     table = formula("LAW_TABLE", "heligman-pollard", [list(us_fit.history.parameters[-1])])

@@ -19,6 +19,7 @@ from xlmort.data.experience import as_experience
 from xlmort.data.intake import as_labelled, as_span
 from xlmort.data.labelled import Axis, Grid
 from xlmort.models.continuous import DECADE, RECENT, check_horizon, old_age_trend_notes, older_ages, oldest_third
+from xlmort.models.notes import note_rows, pandemic_notes, read_notes
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator, Surface
 from xlmort.tables.rates import m_from_q
 
@@ -256,7 +257,7 @@ class DiffusionFit(Mortality, Stored):
             "components": self.loadings.shape[1],
             "price_of_risk": self.price_of_risk,
             "entry_improvement": self.entry_improvement,
-            "notes": self.notes,
+            **note_rows(self.notes),
         }
         years, ages = np.meshgrid(self.observed.years.starts, self.observed.ages.starts, indexing="ij")
         data = Frame({"year": years.ravel(), "age": ages.ravel(), "m": self.observed.values.T.ravel()})
@@ -285,7 +286,7 @@ class DiffusionFit(Mortality, Stored):
             record.word("dependence", "observed", "independent", "perfect"),
             record.whole("components", low=1),
             record.number("price_of_risk", low=-5, high=5),
-            record.text("notes"),
+            read_notes(record),
         )
 
 
@@ -316,7 +317,7 @@ def fit_diffusion(
     if entry is None:
         entry = 1 - (observed.values[0, -1] / observed.values[0, 0]) ** (1 / growth.shape[1])
     fit = DiffusionFit(observed, float(a), float(b), sigma, float(entry), settings.dependence, settings.components)
-    notes = [_WARNING, *_trend_notes(fit), *notes]
+    notes = [_WARNING, *pandemic_notes(observed.years.last), *_trend_notes(fit), *notes]
     return replace(fit, price_of_risk=settings.price_of_risk, notes=" ".join(notes))
 
 

@@ -214,7 +214,7 @@ def fit_heligman_pollard(
 ) -> HeligmanPollardFit:
     """Eight parameters for each year, or for one table. Ages default to 0-85; options are those of `HumpBounds`."""
     settings = HumpBounds(**options)
-    data = single_ages(as_experience(deaths, exposures, ages, years), DEFAULT_AGES if is_blank(ages) else None)
+    data = read_single_ages(deaths, exposures, ages, years, DEFAULT_AGES)
     if data.by_cohort and len(data.years) > 1:
         raise InputError("deaths", "the columns are cohorts, not calendar years", "Give period data, or one cohort")
     return fit_each_year(data, settings)
@@ -240,7 +240,15 @@ def fit_each_year(data: Experience, options: HumpBounds) -> HeligmanPollardFit:
     return HeligmanPollardFit(history, losses, solved, data.dated, options.conversion, left_out, " ".join(notes))
 
 
-def single_ages(data: Experience, window: tuple[int, int] | None) -> Experience:
+def read_single_ages(deaths: Any, exposures: Any, ages: Any, years: Any, default: tuple[int, int]) -> Experience:
+    """The ages asked for, or else those of `default` that the data have."""
+    if is_blank(ages):
+        found = _single_ages(as_experience(deaths, exposures, None, years), default).ages
+        ages = found.first, found.last  # read again, so that the notes speak of these ages only
+    return _single_ages(as_experience(deaths, exposures, ages, years), None)
+
+
+def _single_ages(data: Experience, window: tuple[int, int] | None) -> Experience:
     """The rows that a law can be fitted to: within the window, if there is one, and without an open age."""
     low, high = window or (0, CLOSING_AGE)
     rows = np.flatnonzero((data.ages.starts >= low) & (data.ages.starts <= high) & np.isfinite(data.ages.widths))

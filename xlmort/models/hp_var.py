@@ -18,6 +18,7 @@ from xlmort.base.values import read_whole, read_word
 from xlmort.data.intake import as_frame
 from xlmort.data.labelled import Axis
 from xlmort.models.heligman_pollard import DEFAULT_AGES, NAMES, HeligmanPollardFit, History, read_parameters
+from xlmort.models.notes import note_rows, pandemic_notes
 from xlmort.series.var import METHODS, Var, VarPrior
 from xlmort.tables.hp_solver import HumpBounds
 from xlmort.tables.laws import heligman_pollard_paths
@@ -167,7 +168,7 @@ class HpVar(Stored, Mortality):
             "first_age": history.ages.first,
             "last_age": history.ages.last,
             **history.old_age_fit(),
-            **({"notes": _WIDE} if method.bayesian else {}),
+            **note_rows(" ".join([*pandemic_notes(self.start_year - 1), *[_WIDE] * method.bayesian])),
         }
         terms = ["constant", *(f"{name} lag {lag}" for lag in range(1, self.lags + 1) for name in names)]
         tables = {

@@ -14,10 +14,10 @@ from xlmort.base.arrays import Floats, Ints, frozen
 from xlmort.base.errors import InputError
 from xlmort.base.stored import Convergence, Record, Stored
 from xlmort.base.values import is_blank
-from xlmort.data.experience import Experience, as_experience
+from xlmort.data.experience import Experience
 from xlmort.data.intake import as_span
 from xlmort.data.labelled import Axis, Table
-from xlmort.models.heligman_pollard import DEFAULT_AGES, HeligmanPollardFit, fit_each_year, single_ages
+from xlmort.models.heligman_pollard import DEFAULT_AGES, HeligmanPollardFit, fit_each_year, read_single_ages
 from xlmort.tables.closure import CLOSING_AGE
 from xlmort.tables.hp_solver import HumpBounds
 from xlmort.tables.laws import HELIGMAN_POLLARD, LAWS, Law, find_law
@@ -100,7 +100,7 @@ def fit_law(
     """
     chosen, settings = find_law(law), HumpBounds(**options)
     window = DEFAULT_AGES if chosen is HELIGMAN_POLLARD else OLD_AGES
-    data = single_ages(as_experience(deaths, exposures, ages, years), window if is_blank(ages) else None)
+    data = read_single_ages(deaths, exposures, ages, years, window)
     span = str(data.years) if data.dated else "one table"
     data = _pooled(data)
     if chosen is not HELIGMAN_POLLARD:

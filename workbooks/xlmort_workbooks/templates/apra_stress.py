@@ -51,7 +51,7 @@ def _about(book: Book) -> None:
         """Period is the thesis's: next year's table is uncertain, and then stays as it is for life. One-year values
         the cohort on the projection as it will stand after one more year of experience. Run-off follows the cohort
         along each whole simulated future. They ask different questions, and their answers differ widely. The thesis's
-        prior takes each year's noise as lasting, so its run-off figure is several times that of the prior arima or of a
+        prior takes each year's noise as lasting, so its run-off margin is several times that of the prior arima or of a
         Lee-Carter model: try them before concluding that the stress is too weak.""",
     )
     book.about(
@@ -62,7 +62,7 @@ def _about(book: Book) -> None:
         """Table 7.1 is not reproduced. The thesis compares the projection with observed q, and we compare it with the
         law's q for the same year, which leaves out the error of the fit; the printed figure lies between the
         two. Its plain VAR has mortality rising by 31% in
-        a year, and ours has no such jump. Its line of shocks by age is somewhat steeper than ours.""",
+        a year, and ours has no such jump.""",
     )
     book.about(
         "Limits",

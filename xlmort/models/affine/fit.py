@@ -17,6 +17,7 @@ from xlmort.models.affine.model import AffineFit
 from xlmort.models.affine.observations import Observations, read_observations
 from xlmort.models.affine.variants import VARIANTS, Variant
 from xlmort.models.continuous import DECADE, old_age_trend_notes, oldest_third
+from xlmort.models.notes import pandemic_notes
 
 _LIKELY = (0.25, 1.5)  # a projection outside these multiples of the latest observed rate earns a note
 _MANY_UNSEEN, _INFLATED, _POOR_FIT = 5, 3, 0.1
@@ -149,7 +150,7 @@ def _old_age_notes(fit: AffineFit, data: Observations) -> list[str]:
 
 
 def _risk_notes(fit: AffineFit) -> list[str]:
-    notes = []
+    notes = pandemic_notes(fit.start_year - 1)
     if (unseen := len(_up_to_youngest(fit)) - len(fit.cohorts)) > _MANY_UNSEEN:
         notes.append(f"The {unseen} youngest cohorts are not in the fit; include them to value their lives.")
     if (ratio := fit.volatility_ratio) > _INFLATED:

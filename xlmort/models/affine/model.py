@@ -24,6 +24,7 @@ from xlmort.models.affine.observations import AVERAGE_FORCE, MAX_AGES, MAX_COHOR
 from xlmort.models.affine.system import System, averaged, triangular
 from xlmort.models.affine.variants import VARIANTS, Variant
 from xlmort.models.continuous import HORIZON, RECENT, check_horizon, oldest_third
+from xlmort.models.notes import note_rows, read_notes
 from xlmort.tables.mortality import Mortality, Projection, Simulation, Simulator, Surface
 
 _FASTEST_FALL = 0.04  # a year, kept up: the limit of a believable projection
@@ -306,9 +307,8 @@ class AffineFit(Mortality, Stored):
             "old_age_actual_to_fitted": self.old_age_actual_to_fitted,
             "max_departure": self.max_departure,
             "volatility": self.volatility,
+            **note_rows(self.notes),
         }
-        if self.notes:
-            summary["notes"] = self.notes
         factors = self._factor_frame(filtered=self.filtered, smoothed=self.smoothed)
         estimates: dict[str, Any] = {"parameter": self.variant.names, "estimate": self.estimates}
         tables = {
@@ -368,7 +368,7 @@ class AffineFit(Mortality, Stored):
             by_age=record.tables["by_age"],
             max_departure=record.number("max_departure", low=1),
             volatility=record.word("volatility", "fitted", "observed"),
-            notes=record.text("notes") if "notes" in record.summary else "",
+            notes=read_notes(record),
             cohort_factor=CohortFactor.from_record(record) if variant.factors == 2 else None,
             prices_of_risk=PricesOfRisk.from_record(record) if "pricing_year" in record.summary else None,
             observed=_observed(record, counts, len(ages)) if "data" in record.tables else None,
