@@ -54,7 +54,10 @@ def main(words: list[str]) -> int:
     }
     if words and words[0] in tasks:
         return max(subprocess.call(command, cwd=ROOT) for command in tasks[words[0]])
-    return subprocess.call([str(SCRIPTS / "xlmort"), *words])
+    status = subprocess.call([str(SCRIPTS / "xlmort"), *words])
+    if words[:1] == ["start"]:
+        print("In this checkout, type `python run.py` wherever a message says `xlmort`.")
+    return status
 
 
 if __name__ == "__main__":

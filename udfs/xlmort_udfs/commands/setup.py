@@ -36,7 +36,8 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
         except InputError as error:
             print(f"It was not opened: {error.cause}. {error.cure}.")
     elif not host and path.suffix != ".ods":
-        print(f"To try other inputs, change and save the workbook, then run: xlmort recalc {path} result{path.suffix}")
+        command = f'xlmort recalc "{path}" result{path.suffix}'
+        print(f"To try other inputs, change and save the workbook, then run: {command}")
     return int(bool(values["Checks_failed"]))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 
 Place = tuple[int, int]
 
@@ -12,17 +13,28 @@ def place(address: str) -> Place:
     found = _A1.fullmatch(address)
     if found is None:
         raise ValueError(f"{address!r} is not a cell address")
+    return int(found[2]), column_number(found[1])
+
+
+@cache
+def column_number(letters: str) -> int:
     column = 0
-    for letter in found[1].upper():
+    for letter in letters.upper():
         column = column * 26 + ord(letter) - 64
-    return int(found[2]), column
+    return column
 
 
-def address(at: Place, *, fixed: bool = False) -> str:
-    letters, column = "", at[1]
+@cache
+def column_letters(column: int) -> str:
+    letters = ""
     while column:
         column, digit = divmod(column - 1, 26)
         letters = chr(65 + digit) + letters
+    return letters
+
+
+def address(at: Place, *, fixed: bool = False) -> str:
+    letters = column_letters(at[1])
     return f"${letters}${at[0]}" if fixed else f"{letters}{at[0]}"
 
 

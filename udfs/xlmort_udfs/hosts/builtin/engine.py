@@ -94,7 +94,8 @@ def evaluate(formula: str, cells: Mapping[str, Any] | None = None, folder: Path 
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True, "strings_to_urls": False}) as book:
         sheet = book.add_worksheet()
-        corner = (1, 10_000)  # out of the way of `cells`, with room to spill
+        # Out of the way of `cells`, with room to spill. Each column to its left takes time to load.
+        corner = (1, 10_000 if cells else 100)
         for name, contents in {**(cells or {}), address(corner): f"={formula.removeprefix('=')}"}.items():
             if isinstance(contents, str) and contents.startswith("="):
                 sheet.write_dynamic_array_formula(name, contents)
@@ -260,7 +261,7 @@ def _pick(cell: _Cell, i: int, j: int) -> Any:
 
 def _inward(value: Any) -> Any:
     if isinstance(value, list):
-        return [[_inward(cell) if type(cell) is dict else cell for cell in row] for row in value]
+        return [list(map(_inward, row)) if dict in set(map(type, row)) else row for row in value]
     return CellError(_CODES.get(value["kind"], "#VALUE!")) if isinstance(value, dict) else value
 
 

@@ -13,6 +13,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -20,9 +21,10 @@ from defusedxml import ElementTree
 
 from xlmort.base.errors import InputError
 from xlmort_udfs.cells import CellError
-from xlmort_udfs.hosts.builtin.addresses import Place, address, place, places
+from xlmort_udfs.hosts.builtin.addresses import Place, address, column_letters, column_number, place, places
 
 Block = Sequence[Sequence[Any]]
+_Cell = tuple[str, str]  # its attributes, but for its address, and its contents
 
 MAX_UNPACKED = 1 << 30
 MAX_ARRAY_CELLS = 5_000_000
@@ -30,6 +32,7 @@ _CLASSIC_ERRORS = {"#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _KEEP_SPACE = ' xml:space="preserve"'
 _ATTRIBUTE = re.compile(r"""([\w:]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_ADDRESS = re.compile(r"""\sr\s*=\s*["']([A-Za-z]{1,3})\d+["']""")
 
 
 def _element(name: str) -> re.Pattern[str]:
@@ -46,6 +49,12 @@ def _attributes(text: str | None) -> dict[str, str]:
 
 def _written(attributes: Mapping[str, str]) -> str:
     return "".join(f' {name}="{value}"' for name, value in attributes.items())
+
+
+@lru_cache(4096)
+def _emptied(attributes: str) -> str:
+    """Those of a cell's attributes that do not describe its value."""
+    return _written({name: text for name, text in _attributes(attributes).items() if name in ("s", "cm")})
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,7 @@ class Sheet:
         self._head, self._tail = xml[: data.start()], xml[data.end() :]
         self._prefix = data[0][1 : data[0].index("sheetData")]
         self._rows: dict[int, dict[str, str]] = {}
-        self._cells: dict[Place, tuple[dict[str, str], str]] = {}
+        self._cells: dict[Place, _Cell] = {}
         self.formulas: dict[Place, Formula] = {}
         self._shared: dict[str, tuple[str, Place]] = {}
         row = 0
@@ -92,11 +101,11 @@ class Sheet:
             row, column = int(attributes.pop("r", row + 1)), 0
             attributes.pop("spans", None)
             self._rows[row] = attributes
-            for cell_attributes, inner in _CELL.findall(contents):
-                attributes = _attributes(cell_attributes)
-                column = place(attributes.pop("r"))[1] if "r" in attributes else column + 1
-                self._cells[row, column] = attributes, inner
-                if found := _FORMULA.search(inner):
+            for own, inner in _CELL.findall(contents):
+                named = _ADDRESS.search(own)
+                column = column_number(named[1]) if named else column + 1
+                self._cells[row, column] = own.replace(named[0], "") if named else own, inner
+                if "f" in inner and (found := _FORMULA.search(inner)):
                     self._read_formula((row, column), _attributes(found[1]), html.unescape(found[2] or ""))
         if sum(formula.height * formula.width for formula in self.formulas.values()) > MAX_ARRAY_CELLS:
             raise InputError("workbook", f"its formulas fill over {MAX_ARRAY_CELLS:,} cells of a sheet", "Shrink them")
@@ -107,7 +116,8 @@ class Sheet:
             raise InputError("workbook", f"{address(at)} is a what-if data table", "Calculate it in a spreadsheet")
         if kind == "array":
             bottom, right = place(attributes.get("ref", address(at)).split(":")[-1])
-            self.formulas[at] = Formula(text, bottom - at[0] + 1, right - at[1] + 1, True, "cm" in self._cells[at][0])
+            dynamic = "cm" in _attributes(self._cells[at][0])
+            self.formulas[at] = Formula(text, bottom - at[0] + 1, right - at[1] + 1, True, dynamic)
         elif kind == "shared" and not text:
             from openpyxl.formula.translate import Translator
 
@@ -120,20 +130,20 @@ class Sheet:
 
     def occupied(self) -> set[Place]:
         """The cells that are in the way of a spill."""
-        taken = {at for at, (_, inner) in self._without_results().items() if inner}
+        taken = {at for at, (_, inner) in self._without_results.items() if inner}
         for corner, formula in self.formulas.items():
             taken.update([corner] if formula.dynamic else places(corner, formula.height, formula.width))
         return taken
 
     def with_formulas(self, texts: Mapping[Place, str]) -> str:
         """The XML with these plain formulas in place of its own."""
-        cells, f = self._without_results(), f"{self._prefix}f"
-        cells.update({at: ({}, f"<{f}>{escape(text)}</{f}>") for at, text in texts.items()})
+        cells, f = dict(self._without_results), f"{self._prefix}f"
+        cells.update({at: ("", f"<{f}>{escape(text)}</{f}>") for at, text in texts.items()})
         return self._xml(cells)
 
     def with_values(self, results: Mapping[Place, Block]) -> str:
         """The XML with the result of each formula stored from its cell on."""
-        cells, f, v = self._without_results(), f"{self._prefix}f", f"{self._prefix}v"
+        cells, f, v = dict(self._without_results), f"{self._prefix}f", f"{self._prefix}v"
         for corner, block in results.items():
             formula, height, width = self.formulas[corner], len(block), len(block[0])
             span = ""
@@ -143,26 +153,25 @@ class Sheet:
             for at, value in zip(places(corner, height, width), (value for row in block for value in row), strict=True):
                 kind, stored = _stored(value)
                 own = f"<{f}{span}>{escape(formula.text)}</{f}>" if at == corner else ""
-                kept = {name: text for name, text in cells.get(at, ({}, ""))[0].items() if name != "t"}
-                cells[at] = {**kept, **kind}, f"{own}<{v}{_KEEP_SPACE * (stored != stored.strip())}>{stored}</{v}>"
+                kept = _emptied(cells[at][0]) if at in cells else ""
+                cells[at] = kept + kind, f"{own}<{v}{_KEEP_SPACE * (stored != stored.strip())}>{stored}</{v}>"
         return self._xml(cells)
 
-    def _without_results(self) -> dict[Place, tuple[dict[str, str], str]]:
+    @cached_property
+    def _without_results(self) -> dict[Place, _Cell]:
         cells = dict(self._cells)
         for corner, formula in self.formulas.items():
             for at in places(corner, formula.height, formula.width):
                 if at in cells:
-                    cells[at] = {name: text for name, text in cells[at][0].items() if name in ("s", "cm")}, ""
+                    cells[at] = _emptied(cells[at][0]), ""
         return cells
 
-    def _xml(self, cells: Mapping[Place, tuple[dict[str, str], str]]) -> str:
+    def _xml(self, cells: Mapping[Place, _Cell]) -> str:
         p = self._prefix
         rows: dict[int, list[str]] = defaultdict(list, {row: [] for row in self._rows})
-        for at in sorted(cells):
-            attributes, inner = cells[at]
-            rows[at[0]].append(
-                f'<{p}c r="{address(at)}"{_written(attributes)}' + (f">{inner}</{p}c>" if inner else "/>")
-            )
+        for (row, column), (attributes, inner) in sorted(cells.items()):
+            start = f'<{p}c r="{column_letters(column)}{row}"{attributes}'
+            rows[row].append(f"{start}>{inner}</{p}c>" if inner else f"{start}/>")
         body = "".join(
             f'<{p}row r="{row}"{_written(self._rows.get(row, {}))}>{"".join(rows[row])}</{p}row>'
             for row in sorted(rows)
@@ -172,15 +181,15 @@ class Sheet:
         return f"{head}<{p}sheetData>{body}</{p}sheetData>{self._tail}"
 
 
-def _stored(value: Any) -> tuple[dict[str, str], str]:
+def _stored(value: Any) -> _Cell:
     if isinstance(value, CellError):  # the file format has no code for newer errors, such as #SPILL!
-        return {"t": "e"}, value.code if value.code in _CLASSIC_ERRORS else "#VALUE!"
+        return ' t="e"', value.code if value.code in _CLASSIC_ERRORS else "#VALUE!"
     if isinstance(value, str):
-        return {"t": "str"}, escape(_UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+        return ' t="str"', escape(_UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
     if isinstance(value, bool):
-        return {"t": "b"}, str(int(value))
+        return ' t="b"', str(int(value))
     number = float(value or 0)
-    return ({}, repr(number).removesuffix(".0")) if math.isfinite(number) else ({"t": "e"}, "#NUM!")
+    return ("", repr(number).removesuffix(".0")) if math.isfinite(number) else (' t="e"', "#NUM!")
 
 
 class Package:
