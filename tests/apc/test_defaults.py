@@ -54,6 +54,12 @@ def test_every_model_takes_whole_files(name):
     assert ("born before" in notes(model)) == (name in ("apc", "rh", "plat", "apci"))
 
 
+def test_renshaw_haberman_does_not_keep_trends_that_only_cancel_in_the_data():
+    model = fit_gapc(*counts("GBR_NP"), "rh")
+    assert "held at 0" in notes(model)
+    assert annuity_price(model, 65, 0.04) == pytest.approx(observed_annuity(*counts("GBR_NP")), rel=0.05)
+
+
 def test_a_line_in_age_takes_pension_ages_unless_told():
     rates = formula("MORT_SAMPLE", "us male")
     default, chosen, whole = (formula("CBD_FIT", rates, None, ages) for ages in (None, "55-89", "0-100"))

@@ -67,7 +67,7 @@ class CohortOptions(Options):
         "auto",
         "free",
         "none",
-        help="For rh: the cohort effect's linear trend. auto: free if that converges, else none.",
+        help="For rh: the cohort effect's linear trend. auto: free unless it runs off, then none.",
     )
 
 

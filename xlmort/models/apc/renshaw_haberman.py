@@ -12,7 +12,8 @@ from xlmort.models.apc.estimate import PATIENCE, Estimate, Estimator, Method
 from xlmort.models.apc.observations import Observations
 from xlmort.models.apc.specification import Specification
 
-_RAN_OFF = "With a free cohort trend the fit did not converge, so the trend is held at 0 (cohort_trend=none)"
+_MOST_STRETCH = 3  # of the index's range, by setting the trend free
+_RAN_OFF = "Left free, the cohort trend ran off against the period trend, so it is held at 0 (cohort_trend=none)"
 _OFFSETTING = "The period and cohort trends are large and offset each other; compare with cohort_trend=none"
 
 
@@ -27,8 +28,9 @@ def estimate(
     limit = method.max_iterations if cohort_trend == "free" else min(method.max_iterations, PATIENCE)
     free = Estimator(spec, replace(method, max_iterations=limit), data)
     second = free.fit(first.parameters)
-    if cohort_trend == "auto" and first.converged and not second.converged:
-        return held, first, (_RAN_OFF,)
     before, after = (np.ptp(each.parameters.by_year[0, 1, free.years]) for each in (first, second))
-    notes = (_OFFSETTING,) if second.converged and after > 3 * before else ()
+    offsetting = after > _MOST_STRETCH * before
+    if cohort_trend == "auto" and first.converged and (offsetting or not second.converged):
+        return held, first, (_RAN_OFF,)
+    notes = (_OFFSETTING,) if second.converged and offsetting else ()
     return free, replace(second, iterations=first.iterations + second.iterations), notes
