@@ -167,7 +167,7 @@ def fit_sims_zha(series: Floats, lags: int, options: VarPrior) -> Var:
         noise = _lower_product(spread[::-1, ::-1, None], draws.normal("var coefficients", *coefficients.shape))[::-1]
         return coefficients[:, :, None] + _lower_product(roots, noise.swapaxes(0, 1)).swapaxes(0, 1), roots
 
-    return Var(coefficients, covariance, sample, np.kron(spread @ spread.T, covariance))
+    return Var(coefficients, covariance, sample, np.kron(spread @ spread.T, covariance).astype(np.float64))
 
 
 def _inverse_wishart_roots(scale: Floats, freedom: int, draws: Draws) -> Floats:

@@ -70,8 +70,9 @@ def _score(systems: Floats, square_root: bool, observed: Floats, score: Floats, 
     """
     steps = systems.shape[0] - 1
     news, states = np.zeros((steps + 1, 2, observed.size)), np.empty((observed.shape[0], 12))
+    floor_each = bool(0)  # a literal False would have numba compile the filter a second time
     for i in range(steps + 1):
-        if not math.isfinite(_filter(systems[i], square_root, np.bool_(False), observed, news[i], states)):
+        if not math.isfinite(_filter(systems[i], square_root, floor_each, observed, news[i], states)):
             return False
     errors, variances = np.empty(steps), np.empty(steps)
     for cell in range(observed.size):
