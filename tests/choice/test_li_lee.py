@@ -129,6 +129,10 @@ def test_a_light_weight_lands_between_none_and_all():
     assert none < some < whole
 
 
+def test_a_start_from_a_pandemic_year_is_noted():
+    assert "pandemic year" in str(fit_li_lee(US, None, "male", "50-99", "1970-2021").goodness.remarks)
+
+
 def named(**grids):
     return formula("XLMORT_OPTIONS", *(part for pair in grids.items() for part in pair))
 

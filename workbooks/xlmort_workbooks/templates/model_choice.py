@@ -35,9 +35,8 @@ def write(book: Book) -> None:
     workings.value("Year_to", "Last year", f"=MIN(Last_year,MAX({years}))", WHOLE)
     workings.value("Fitted_ages", "Ages", '=Age_from&"-"&Age_to')
     workings.value("Fitted_years", "Years", '=Year_from&"-"&Year_to')
-    for code, name in MODELS.items():
-        book.model.block(f"Fit_{code}", name, _fit(f'"{code}"'), 600, 6)
-    _results(book)
+    blocks = {code: book.model.block(f"Fit_{code}", name, _fit(f'"{code}"'), 600, 6) for code, name in MODELS.items()}
+    _results(book, blocks)
     _look_closer(book)
     _by_hand(book)
     populations.write(book)
@@ -67,7 +66,8 @@ def _about(book: Book) -> None:
         fell inside the interval. Well under its level, it means that the model's VaR was too low in those years.""",
         """A backtest of a few overlapping origins is one episode of history, and a small lead means little. Where
         models that all fit well give different prices, the spread is model risk, which no model's own VaR holds. A
-        cohort model can fit well and project badly, when a trend in time is taken for one in the year of birth.""",
+        cohort model can fit well and project badly, when a trend in time is taken for one in the year of birth.
+        M6 does so on the sample: it projects rising rates at the older ages, and a far lower price.""",
     )
     book.about(
         "Data",
@@ -115,11 +115,11 @@ def _number(cell: str) -> str:
     return f'=IF(ISNUMBER({cell}),{cell},"n/a")'
 
 
-def _results(book: Book) -> None:
+def _results(book: Book, blocks: dict[str, Area]) -> None:
     results, names = book.results, {**MODELS, **BACKTEST_ONLY}
     options = 'XLMORT_OPTIONS("deaths",Deaths,"exposures",Exposures,"allow_unconverged",TRUE)'
-    blocks = ",".join(f"Fit_{code}" for code in MODELS)
-    fits = results.array("Fits compared", f"MODEL_COMPARE({blocks},,{options})", len(MODELS) + 1, 13, headed=True)
+    listed = ",".join(f"Fit_{code}" for code in MODELS)
+    fits = results.array("Fits compared", f"MODEL_COMPARE({listed},,{options})", len(MODELS) + 1, 13, headed=True)
     formula = _backtest(f'"{", ".join(names)}"', '"level",Interval')
     tests = results.array("Backtest", formula, len(names) + 1, 9, headed=True)
 
@@ -148,10 +148,23 @@ def _results(book: Book) -> None:
     by_test = results.table("By_backtest", "Backtest", header, rows, formats)
     results.note("A negative bias means that projected rates were too low. A model with no rank has a note on Arrays.")
 
-    header = ["Model", "Code", "Price", "Against the median", "VaR", "Capital", "Life expectancy"]
-    rows = [[name, code, *_values(code, by_fit.cell(i, "Converged"))] for i, (code, name) in enumerate(MODELS.items())]
-    formats = ["General", "General", FACTOR, "+0.0%;-0.0%;0.0%", FACTOR, PERCENT, "0.0"]
+    header = [
+        "Model",
+        "Code",
+        "Price",
+        "Against the median",
+        "VaR",
+        "Capital",
+        "Life expectancy",
+        "Its block has a note",
+    ]
+    rows = [
+        [name, code, *_values(code, blocks[code], by_fit.cell(i, "Converged"))]
+        for i, (code, name) in enumerate(MODELS.items())
+    ]
+    formats = ["General", "General", FACTOR, "+0.0%;-0.0%;0.0%", FACTOR, PERCENT, "0.0", "General"]
     by_value = results.table("By_value", "An annuity of 1 a year", header, rows, formats)
+    results.note("Before you trust a price, read any rows named note in that model's block on the sheet Model.")
     results.define("Prices", Area(results.name, by_value.top + 1, header.index("Price"), len(MODELS), 1))
     results.define("Lee_Carter_price", Area(results.name, by_value.top + 1, header.index("Price"), 1, 1))
     for table in (by_fit, by_test):
@@ -173,7 +186,7 @@ def _results(book: Book) -> None:
     book.check_close("Ordinary formulas give Lee-Carter's BIC", bic, '=MODEL_GET(Fit_lc,"bic")', 1e-6)
 
 
-def _values(code: str, converged: str) -> list[str]:
+def _values(code: str, block: Area, converged: str) -> list[str]:
     formulas = (
         f"ANNUITY_PRICE(Fit_{code},Age,Interest)",
         "[@Price]/MEDIAN(Prices)-1",
@@ -181,7 +194,8 @@ def _values(code: str, converged: str) -> list[str]:
         "[@VaR]/[@Price]-1",
         f"LIFE_EXPECTANCY(Fit_{code},Age)",
     )
-    return [f'=IF({converged}="yes",{formula},"n/a")' for formula in formulas]
+    notes = f'=IF(SUMPRODUCT(--({block.column(0)}&""="note_1")),"yes","no")'
+    return [*(f'=IF({converged}="yes",{formula},"n/a")' for formula in formulas), notes]
 
 
 def _look_closer(book: Book) -> None:

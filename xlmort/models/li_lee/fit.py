@@ -16,6 +16,7 @@ from xlmort.base.frame import Frame
 from xlmort.base.options import flag, whole
 from xlmort.base.values import is_blank, plain, read_whole, read_word
 from xlmort.data.experience import as_experience
+from xlmort.models.apc.cautions import cautions
 from xlmort.models.apc.ensemble import Ensemble
 from xlmort.models.apc.estimate import Estimate, Estimator, Method
 from xlmort.models.apc.fitting import WeightOptions, read_drift_span
@@ -85,6 +86,8 @@ def fit_li_lee(
     converged = common.converged and all(fit.estimate.converged and fit.series.converged[0] for fit in fits.values())
     if slow := [name for name, fit in fits.items() if fit.series.ar[0, 0] > _SLOW]:
         notes += (f"ar1 is above {_SLOW} for {', '.join(slow)}: the data hardly show that the gaps stop growing",)
+    if converged:
+        notes += cautions(ensemble, data, settings.weights is not None)
     estimate = Estimate(parameters, bool(converged), common.iterations + fits[chosen].estimate.iterations)
     goodness = assess(Estimator(spec, method, data), estimate, notes)
     remarks = {name: value for name, value in goodness.remarks.items() if name != "variance_explained"}
