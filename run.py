@@ -1,7 +1,8 @@
 """Run xlmort from a checkout with nothing but Python: `python run.py start`, or `python run.py test`.
 
 The first run makes the environment `.venv` from `requirements.lock`. `test` runs pytest, `lint` the static checks
-and `benchmark` the benchmarks, and `reference` rewrites docs/reference. Any other words go to the `xlmort` command.
+and `benchmark` the benchmarks. `reference` rewrites docs/reference and `promises` adds to tests/promises.
+Any other words go to the `xlmort` command.
 """
 
 import hashlib
@@ -45,6 +46,7 @@ def main(words: list[str]) -> int:
         "test": [[PYTHON, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *words[1:]]],
         "benchmark": [[PYTHON, "-m", "benchmarks", *words[1:]]],
         "reference": [[PYTHON, "-m", "xlmort_udfs.reference", "docs/reference"]],
+        "promises": [[PYTHON, "-m", "support.promises"]],
         "lint": [
             [PYTHON, "-m", "ruff", "check"],
             [PYTHON, "-m", "ruff", "format", "--check"],
@@ -53,6 +55,7 @@ def main(words: list[str]) -> int:
         ],
     }
     if words and words[0] in tasks:
+        os.environ["PYTHONPATH"] = str(ROOT / "tests")
         return max(subprocess.call(command, cwd=ROOT) for command in tasks[words[0]])
     status = subprocess.call([str(SCRIPTS / "xlmort"), *words])
     if words[:1] == ["start"]:

@@ -40,7 +40,7 @@ def seconds(*tasks: Callable[[], object], repeats: int = 5, warm_up: bool = True
 
 def in_new_process(code: str) -> str:
     """Run Python code in a new process and return what it prints."""
-    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    return subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
 def peak_megabytes(code: str) -> float:
