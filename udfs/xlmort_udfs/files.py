@@ -1,5 +1,6 @@
 """Writing a user's file whole or not at all."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ def check_target(path: Path, *, overwrite: bool) -> None:
         raise InputError("file", f"{path} is a folder", "Name a file")
     if not path.absolute().parent.is_dir():
         raise InputError("file", f"the folder {path.parent} does not exist", "Make it first")
+    if not os.access(path.absolute().parent, os.W_OK):
+        raise InputError("file", f"the folder {path.absolute().parent} is read-only", "Choose another place")
     if path.exists() and not overwrite:
         raise InputError("file", f"{path} exists", "Give another name, or add --force to replace it")
 

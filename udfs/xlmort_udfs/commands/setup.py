@@ -16,8 +16,7 @@ def start(file: Path | None, show: bool, add_in: bool) -> int:
     from xlmort_udfs import templates
     from xlmort_workbooks.templates.quickstart import HEADLINES
 
-    if file:
-        check_target(file, overwrite=False)
+    check_target(file or _unused("quickstart", ".xlsx"), overwrite=False)
     compile_kernels(_MAIN_JOB)
     host = _installed_host() if add_in else None
     path = file or _unused("quickstart", _FORMS[host])

@@ -225,6 +225,8 @@ class _Run:
 
     def _shown(self, cell: _Cell) -> list[list[Any]]:
         height, width = cell.size
+        if cell.rows and not cell.blocked and (len(cell.rows), len(cell.rows[0])) == cell.size:
+            return [[0.0 if value is None else value for value in row] for row in cell.rows]
         return [[_pick(cell, i, j) for j in range(width)] for i in range(height)]
 
     def _keep(self, index: float, value: Any) -> Any:

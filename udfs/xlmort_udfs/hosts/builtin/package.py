@@ -181,6 +181,7 @@ class Sheet:
         return f"{head}<{p}sheetData>{body}</{p}sheetData>{self._tail}"
 
 
+@lru_cache(64, typed=True)  # most cells of a template are padding
 def _stored(value: Any) -> _Cell:
     if isinstance(value, CellError):  # the file format has no code for newer errors, such as #SPILL!
         return ' t="e"', value.code if value.code in _CLASSIC_ERRORS else "#VALUE!"
