@@ -20,6 +20,10 @@ R = TypeVar("R")
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _worker = threading.local()
 
+# glibc hands freed memory back to the system until it has seen a block this large freed. Without this, faulting each
+# batch's arrays in again takes as long as the batch. The block is never touched, so it costs nothing.
+np.empty(16_000_000, np.uint8)
+
 
 def kernel(function: F) -> F:
     """Compile on first use and keep the code on disk. The plain Python version is `.py_func`."""
