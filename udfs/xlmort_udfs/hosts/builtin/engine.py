@@ -21,8 +21,9 @@ from xlmort_udfs import dispatch
 from xlmort_udfs.cells import CellError
 from xlmort_udfs.hosts.builtin.addresses import Place, address, place, places
 from xlmort_udfs.hosts.builtin.formulas import prepared
+from xlmort_udfs.hosts.builtin.lifting import EACH, each, lifted
 from xlmort_udfs.hosts.builtin.package import MAX_ARRAY_CELLS, Block, Formula, Package
-from xlmort_udfs.hosts.builtin.references import with_ranges, written_out
+from xlmort_udfs.hosts.builtin.references import is_one_cell, with_ranges, written_out
 from xlmort_udfs.registry import Caller
 
 _CODES = {
@@ -179,7 +180,9 @@ class _Run:
             corner, own = address(cell.at), texts[cell.sheet]
             if cell.size != _ALONE and cell.at != self._unread:
                 own.update({at: f"{_FETCH}({index},{n},{corner})" for n, at in enumerate(places(cell.at, *cell.size))})
-            own[cell.at] = f"{_KEEP}({index},{with_ranges(cell.text, cell.sheet, self._spill_size)})"
+            text = with_ranges(cell.text, cell.sheet, self._spill_size)
+            text = lifted(text, partial(is_one_cell, package=self._package, sheet=cell.sheet))
+            own[cell.at] = f"{_KEEP}({index},{text})"
             cell.rows = None
         settings = formualizer.EvaluationConfig()
         settings.enable_parallel = False  # xlmort spreads its own work over the cores
@@ -189,6 +192,7 @@ class _Run:
             book.set_temporal_egress("serial")
             book.register_function(_KEEP, self._keep)
             book.register_function(_FETCH, self._fetch)
+            book.register_function(EACH, each)
             for name in self._called:
                 book.register_function(name, partial(self._call, name))
             book.evaluate_all()
