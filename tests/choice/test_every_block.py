@@ -132,7 +132,8 @@ def test_every_view_of_every_risk(kind):
     model, price = block(kind), call("ANNUITY_PRICE", block(kind), AGE, INTEREST)
     uncertainties = ["process", "parameter", *(["bootstrap"] if kind in REFITTED else [])]
     for uncertainty in uncertainties:
-        options, spreads = f"{PATHS}; {REFITS}; uncertainty={uncertainty}", {}
+        refits = f"; {REFITS}" if uncertainty == "bootstrap" else ""
+        options, spreads = f"{PATHS}{refits}; uncertainty={uncertainty}", {}
         for view in ("run-off", "one-year"):
             report = call("ANNUITY_RISK", model, AGE, INTEREST, 0.9, options=f"{options}; view={view}")
             book = call("PORTFOLIO_RISK", BOOK, model, INTEREST, 0.9, options=f"{options}; view={view}; chance=FALSE")

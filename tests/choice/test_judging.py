@@ -105,7 +105,7 @@ def test_the_ranking_on_england_and_wales_is_stmomo_s():
     assert found["model"].tolist() == names
     assert found["bic"] == pytest.approx(bic.to_numpy(), abs=0.05)
     assert found["rank"].tolist() == bic.rank().tolist()
-    assert compare_models(fits, rank="loglik")["rank"].tolist() == (-peers["loglik"]).rank().tolist()
+    assert compare_models(fits, measure="loglik")["rank"].tolist() == (-peers["loglik"]).rank().tolist()
 
 
 def test_likelihoods_from_different_data_or_laws_are_not_ranked():
@@ -118,7 +118,7 @@ def test_likelihoods_from_different_data_or_laws_are_not_ranked():
         for model in models:
             with pytest.raises(InputError, match=cause):
                 compare_models([fit("lc"), model])
-            assert "rank" not in compare_models([fit("lc"), model], rank="none")
+            assert "rank" not in compare_models([fit("lc"), model], measure="none")
     rates = sample("us male")
     with pytest.raises(InputError, match="error law"):
         compare_models([fit_lee_carter(rates, None, None, *WINDOW), fit_cbd(rates, None, *WINDOW)])
@@ -132,7 +132,7 @@ def test_a_spline_on_the_same_deaths_is_ranked_with_the_family():
 
 def test_errors_rank_any_models_on_the_cells_that_all_fit():
     clipped = fit("apc", clip=2)
-    found = compare_models([fit("lc"), clipped, fit("cbd")], rank="mape", deaths=DATA[0], exposures=DATA[1])
+    found = compare_models([fit("lc"), clipped, fit("cbd")], measure="mape", deaths=DATA[0], exposures=DATA[1])
     errors = (fit("lc").fitted.values - DEATHS / EXPOSURES)[np.isfinite(clipped.fitted.values)]
     assert found["cells_compared"].tolist() == [394] * 3
     assert found.at("lc", "rmse") == pytest.approx(np.sqrt(np.mean(errors**2)))

@@ -31,7 +31,7 @@ RANGES = [
     [[None, None], [None, CellError("#REF!")]],
 ]
 # More of these is slow by request, not by fault.
-EFFORT = {"paths", "refits", "iterations", "policies"}
+EFFORT = {"paths", "refits", "iterations", "count"}
 
 
 def damaged(rows, chance):

@@ -9,11 +9,18 @@ from xlmort_udfs.results import MAX_TEXT
 
 
 def default_of(option: Option[Any]) -> str:
+    if isinstance(option.default, tuple):
+        return ", ".join(map(str, option.default))
     if isinstance(option.default, bool):
         return str(option.default).upper()
     if isinstance(option.default, float):
         return f"{option.default:g}"
     return "" if option.default is None else str(option.default)
+
+
+def shown_default(option: Option[Any]) -> str:
+    """Blank where the default depends on the other inputs, and the option's help says how."""
+    return "" if "Default:" in option.help else default_of(option)
 
 
 def describe(function: Function) -> list[tuple[str, ...]]:
@@ -24,7 +31,7 @@ def describe(function: Function) -> list[tuple[str, ...]]:
     if function.options:
         rows.append(("option", "meaning", "allowed", "default"))
         options = declarations(function.options).items()
-        rows += [(name, option.help, option.allowed, default_of(option)) for name, option in options]
+        rows += [(name, option.help, option.allowed, shown_default(option)) for name, option in options]
     # Without its "=", so that the example stays text when it is pasted as values.
     lines = textwrap.wrap(function.example.removeprefix("="), MAX_TEXT)
     return rows + [("" if i else "example", line) for i, line in enumerate(lines)]

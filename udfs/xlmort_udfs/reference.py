@@ -6,7 +6,7 @@ from pathlib import Path
 
 from xlmort.base.options import Option, declarations
 from xlmort_udfs import registry
-from xlmort_udfs.help import default_of
+from xlmort_udfs.help import shown_default
 from xlmort_udfs.registry import Function
 
 # A page's file, its title, and the starts of its functions' names. The longest start decides.
@@ -15,7 +15,7 @@ _PAGES = (
     ("tables", "Life tables and laws", ("LIFE_", "LAW_", "THRESHOLD_")),
     ("models", "Mortality models", ("LC_", "CBD_", "GAPC_", "LILEE_", "HP_", "AFFINE_", "DIFFUSION_")),
     ("projections", "Projections", ("MORT_PROJECT", "MORT_FAN", "MODEL_")),
-    ("scales", "Improvement scales", ("SCALE_", "PSPLINE_", "BRASS_", "DURATION_", "SMOKER_", "INSURED_")),
+    ("scales", "Improvement scales", ("SCALE_", "PSPLINE_", "BRASS_", "DURATION_", "SMOKER_")),
     ("trends", "Trends", ("TS_", "MORT_PCA", "MORT_FACTORS", "MORT_STANDARDISE", "MORT_IMPROVEMENT")),
     ("annuities", "Annuities and insurances", ("ANNUITY_", "INSURANCE_", "MORT_STRESS")),
     ("markets", "Interest, bonds and swaps", ("CIR_", "LONGEVITY_", "Q_", "S_")),
@@ -44,7 +44,7 @@ def _table(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> list[str]:
 
 
 def _option_table(options: list[Option[object]]) -> list[str]:
-    rows: list[tuple[str, ...]] = [(f"`{o.name}`", o.help, o.allowed, default_of(o)) for o in options]
+    rows: list[tuple[str, ...]] = [(f"`{o.name}`", o.help, o.allowed, shown_default(o)) for o in options]
     return _table(("Option", "Meaning", "Allowed", "Default"), rows) if rows else []
 
 

@@ -30,8 +30,8 @@ def _name(value: Any, argument: str) -> str:
 
 class FileOptions(Options):
     sheet: Option[str | None] = Option(None, "The sheet of a workbook that has several tables.", _name, "a name")
-    ages = table("The ages to keep.", '"60-89" or two numbers')
-    years = table("The years to keep.", '"1961-2011" or two numbers')
+    ages = table("The ages to keep. Default: all.", '"60-89" or two numbers')
+    years = table("The years to keep. Default: all.", '"1961-2011" or two numbers')
     layout = word("auto", "columns", help="columns: give the file's columns as they stand, as for a list of policies.")
     decimal = word(*_MARKS, help="The decimal mark, where numbers such as 1,234 leave it in doubt.")
     separator = word(*_SEPARATORS, help="What stands between the columns of a text file.")

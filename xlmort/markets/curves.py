@@ -17,7 +17,7 @@ from xlmort.data.quotes import as_curve
 
 
 class Discounting(Convergence):
-    compounding = word("annual", "continuous", help="How every rate is quoted, apart from those of CIR.")
+    compounding = word("annual", "continuous", help="How every rate is quoted, apart from a CIR block's rate and mean.")
 
 
 class Interest(ABC):

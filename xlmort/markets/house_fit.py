@@ -42,7 +42,7 @@ class LikelihoodOptions(IndexOptions):
 class HouseFitOptions(LikelihoodOptions):
     ar = whole(1, "AR terms in the mean of garch and egarch.", low=0, high=MOST_LAGS)
     ma = whole(3, "MA terms in the mean of garch and egarch.", low=0, high=MOST_LAGS)
-    max_iterations = whole(300, "Most iterations from each starting point.", low=1, high=2000)
+    max_iterations = whole(300, "The most iterations from each starting point.", low=1, high=2000)
 
 
 class HouseModelOptions(LikelihoodOptions):

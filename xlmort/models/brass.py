@@ -37,7 +37,7 @@ class BrassOptions(Simulation):
         "poisson",
         "least-squares",
         "graduated",
-        help="poisson weighs each year by its deaths; least-squares regresses crude log rates, graduated smooth ones.",
+        help="Fit deaths, crude log rates or smoothed ones. Default: poisson; least-squares on rates.",
     )
     intervals = whole(
         None, "Spline intervals that graduate z and u; 0 for none. Default: one in ten ages.", low=0, high=40

@@ -11,7 +11,9 @@ from xlmort.models.apc.specification import specify
 
 class CbdOptions(FitOptions):
     method = word(
-        "binomial", "least-squares", help="Likelihood on initial exposures, or least squares on logit q (on rates)."
+        "binomial",
+        "least-squares",
+        help="On initial exposures, or on logit q. Default: binomial; least-squares on rates.",
     )
 
 

@@ -105,13 +105,15 @@ class ThresholdTable(Mortality, Stored):
         )
 
 
-def oldest_death(model: Any, lives: Any, levels: Any = (0.025, 0.5, 0.975), age: Any = None, **options: Any) -> Frame:
+def oldest_death(
+    model: Any, lives: Any, quantiles: Any = (0.025, 0.5, 0.975), age: Any = None, **options: Any
+) -> Frame:
     """Quantiles of the highest age at death among `lives` people of one age (Li's eq. 4.29)."""
     table = as_stored(model, ThresholdTable, "model", "THRESHOLD_FIT", Convergence(**options))
     count = read_number(lives, "lives", low=1, high=1e12)
     start = table.first_age if age is None else read_whole(age, "age", low=table.first_age, high=130)
     if table.omega and start >= table.omega:
         raise InputError("age", f"nobody lives past {table.omega:.1f} on this table", "Give a lower age")
-    wanted = [read_number(level, "levels", above=0, below=1) for level in np.ravel(np.asarray(levels, dtype=object))]
+    wanted = [read_number(p, "quantiles", above=0, below=1) for p in np.ravel(np.asarray(quantiles, dtype=object))]
     hazards = [-math.log(-math.expm1(math.log(level) / count)) for level in wanted]
-    return Frame({"level": wanted, "age": [table.age_reached(start, hazard) for hazard in hazards]})
+    return Frame({"quantile": wanted, "age": [table.age_reached(start, hazard) for hazard in hazards]})

@@ -29,9 +29,9 @@ class GuaranteeOptions(MortgageOptions, Sampling):
     innovation = word(
         "shifted",
         "centred",
-        help="What drives the variance in pricing: Esscher's shifted innovation, or one of mean 0.",
+        help="garch, egarch: the variance in pricing follows Esscher's shifted innovation, or one of mean 0.",
     )
-    index_return = word("price", "total", help="Whether the block's returns leave out rent, or include it as Li's do.")
+    index_return = word("price", "total", help="garch, egarch: returns leave out rent, or include it as Li's do.")
     control_variate = flag(True, "Correct the simulation by a lognormal model on the same random numbers.")
     allow_runaway = flag(False, "Give a cost even if the simulated variance explodes on paths that matter.")
 

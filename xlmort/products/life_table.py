@@ -20,7 +20,7 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 class YearsLived(BasisOptions, Fractional):
-    a0 = number(None, "Part of a year lived by infants who die. Default: 0.07 + 1.7 m, to 0.35.", above=0, below=1)
+    a0 = number(None, "Part of a year lived by infants who die. Default: 0.07 + 1.7 m, up to 0.35.", above=0, below=1)
 
 
 class LifeTableOptions(YearsLived):

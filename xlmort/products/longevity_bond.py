@@ -20,7 +20,7 @@ _WIDEST_SPREAD = 0.4
 
 
 class BondOptions(SimulatedBasisOptions, Discounting, Fractional):
-    survival = word("central", "mean", help="The index on the central projection, or its mean over simulated paths.")
+    survival = word("central", "mean", help="The central index, or its mean over paths. Only mean simulates.")
 
 
 class _Bond:

@@ -32,6 +32,8 @@ def fan(model: Any, age: float, measure: str = "q", years: float = 40, quantiles
     """
     settings = FanOptions(**options)
     basis, measure = Basis(model, settings, "model"), read_word(measure, "measure", MEASURES)
+    if measure != "expectancy" and (unused := sorted(settings.given.keys() & {"expectation", "a0"})):
+        raise InputError("options", f"{unused[0]} has no bearing on {measure}", 'Remove it, or ask for "expectancy"')
     whole_age, count = read_whole(age, "age", low=0), read_whole(years, "years", low=1, high=150)
     basis.check_age(whole_age)
     wanted = read_levels(QUANTILES if quantiles is None else quantiles, settings.paths, "quantiles")

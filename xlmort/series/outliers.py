@@ -47,7 +47,7 @@ class OutlierSearch(Options):
     procedure = word(
         "batch",
         "stepwise",
-        help="Admit and drop outliers in batches, as tsoutliers does, or one at a time (the default with ar or ma).",
+        help="Admit and drop outliers together or one at a time. Default: batch; stepwise with ar or ma.",
     )
 
     @property

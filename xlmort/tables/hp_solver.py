@@ -30,7 +30,7 @@ class HumpBounds(Conversion):
     e_max = number(100.0, "Heligman-Pollard: greatest sharpness E of the hump.", low=0.01, high=1e4)
     f_min = number(15.0, "Heligman-Pollard: lowest age F of the hump's peak.", low=1, high=1e3)
     f_max = number(40.0, "Heligman-Pollard: highest age F of the hump's peak.", low=1, high=1e3)
-    max_iterations = whole(500, "Most iterations from each start.", low=1, high=10_000)
+    max_iterations = whole(500, "The most iterations from each start.", low=1, high=10_000)
 
     def bounds(self) -> Floats:
         """The least and the greatest of A to H, in two rows."""

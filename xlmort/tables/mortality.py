@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from xlmort.base.arrays import Floats, Ints
 from xlmort.base.draws import Draws, Sampling
@@ -19,7 +19,7 @@ from xlmort.tables.closure import Closure
 class Projection(Closure, Convergence):
     """How a model's rates are projected and closed."""
 
-    jump_off = word("fitted", "observed", help="Project from the last fitted year's fitted or observed rates.")
+    jump_off = word("fitted", "observed", help="A model projects from its last year's fitted or observed rates.")
 
 
 class Simulation(Projection, Sampling):
@@ -31,8 +31,14 @@ class Simulation(Projection, Sampling):
         "bootstrap",
         help="process: the path's noise alone. parameter: the trend's error too. bootstrap: refits too.",
     )
-    bootstrap = word("parametric", "residual", help="How the bootstrap makes new deaths.")
+    bootstrap = word("parametric", "residual", help="How uncertainty=bootstrap makes new deaths.")
     refits = whole(1000, "Number of bootstrap refits, which the paths share.", low=10, high=100_000)
+
+    def __init__(self, /, **options: Any) -> None:
+        super().__init__(**options)
+        for name in ("bootstrap", "refits"):
+            if name in self.given and self.uncertainty != "bootstrap":
+                raise InputError("options", f"{name} applies only to the bootstrap", "Add uncertainty=bootstrap")
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def AFFINE_FIT(
     ] = None,
     **options: Any,
 ) -> Any:
-    """Fit a three-factor affine model to cohorts' survival curves by the Kalman filter.
+    """Fits a three-factor affine model to cohorts' survival curves by the Kalman filter.
 
     Cohorts that are still alive count with the ages they have reached. Read the block's row "notes", if it has one,
     before valuing on it, and end the data before a pandemic with last_year, or its deaths are read as a trend.
@@ -76,7 +76,7 @@ def AFFINE_CALIBRATE(
     interest: Interest,
     **options: Any,
 ) -> Any:
-    """Calibrate the multi-cohort model's prices of risk to annuity prices, and spill the model that they give.
+    """Calibrates the multi-cohort model's prices of risk to annuity prices, and spills the model that they give.
 
     Products then value on that block under the pricing measure. A positive price of risk lightens mortality. The
     options describe the annuities as in ANNUITY_PRICE. MODEL_GET's "quotes" sets the fitted prices beside yours.

@@ -29,7 +29,7 @@ def CIR_BOND(
 
 @sheet_function(example="=CIR_MODEL(4%, 0.11, 4%, 0.075)", spills=True)
 def CIR_MODEL(rate: Rate, speed: Speed, mean: Mean, volatility: Volatility) -> Any:
-    """A CIR block from your own parameters, which any function takes as its interest."""
+    """Makes a CIR block from your own parameters, which any function takes as its interest."""
     return cir_model(rate, speed, mean, volatility)
 
 
@@ -58,7 +58,7 @@ def CIR_FIT(
     history: Annotated[Any, cells("Two columns: dates, years or labels such as 2006Q1, and the short rate.")],
     **options: Any,
 ) -> Any:
-    """Fit CIR to a history of short rates by exact maximum likelihood. The block is an interest like any other.
+    """Fits CIR to a history of short rates by exact maximum likelihood. The block is an interest like any other.
 
     The rates are read as annually compounded unless compounding=continuous. A history gives real-world parameters,
     and its speed tends to be too high; price_of_risk moves them to the pricing measure.

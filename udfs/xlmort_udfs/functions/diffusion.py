@@ -17,7 +17,7 @@ def DIFFUSION_FIT(
     years: Years = None,
     **options: Any,
 ) -> Any:
-    """Fit the multi-age diffusion of Wills and Sherris. Sampling noise inflates its sigma, and so its long-run risk.
+    """Fits the multi-age diffusion of Wills and Sherris. Sampling noise inflates its sigma, and so its long-run risk.
 
     Along a cohort the death rate grows by a × age + b a year, with volatility sigma. The model takes each year's
     noise for a lasting shock, the more so in a small population, and projects from the last year's observed rates.

@@ -44,7 +44,7 @@ def GAPC_INTERVALS(
     level: Annotated[float, number("The chance that an interval holds the true value. Default: 95%.")] = 0.95,
     **options: Any,
 ) -> Frame:
-    """Intervals for the parameters of a block from LC_FIT, CBD_FIT or GAPC_FIT.
+    """Confidence intervals for the parameters of a block from LC_FIT, CBD_FIT or GAPC_FIT.
 
     They are percentiles of bootstrap refits, so the block needs keep_data=TRUE. Those of alpha come from the
     likelihood ratio, and that of the drift from its standard error.

@@ -57,7 +57,7 @@ def MODEL_COMPARE(
     """Ranks model blocks by BIC, AIC, log-likelihood, or their errors on the same data.
 
     Likelihoods are ranked only if the blocks have the same data, weights and error law, so fit them with one link
-    and one clip. rank=mape or rmse compares any blocks, on the cells that all of them fit.
+    and one clip. measure=mape or rmse compares any blocks, on the cells that all of them fit.
     """
     models = (model_1, model_2, model_3, model_4, model_5, model_6, model_7, model_8, model_9, model_10)
     return compare_models([model for model in models if model is not None], **options)

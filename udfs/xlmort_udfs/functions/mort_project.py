@@ -18,5 +18,8 @@ def MORT_PROJECT(
     quantile: Annotated[Any, number("A quantile of q in each cell, such as 5%. Default: the central rate.")] = None,
     **options: Any,
 ) -> Any:
-    """A grid of q, closed at the oldest ages. Years that were fitted show their fitted rates."""
+    """A grid of q, closed at the oldest ages. Years that were fitted show their fitted rates.
+
+    Only a quantile is simulated, so the options of a simulation do not move the central rates.
+    """
     return project(mortality, years, quantile, **options)

@@ -18,7 +18,7 @@ def MORT_FAN(
     age: OneAge,
     measure: Annotated[str, text('"q" (default), "survival" or "expectancy".')] = "q",
     years: Annotated[float, number("How many years to show. Default: 40.")] = 40,
-    quantiles: Annotated[Any, numbers("Default: 0.5%, 5%, 25%, 50%, 75%, 95% and 99.5%.")] = None,
+    quantiles: Annotated[Any, numbers("Those to show. Default: 0.5%, 5%, 25%, 50%, 75%, 95% and 99.5%.")] = None,
     **options: Any,
 ) -> Frame:
     """The figures of a fan chart: the central projection and its quantiles, year by year.

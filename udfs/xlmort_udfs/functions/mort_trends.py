@@ -55,7 +55,7 @@ def MORT_FACTORS(
 def MORT_STANDARDISE(
     deaths: Deaths,
     exposures: Exposures = None,
-    weights: Annotated[Any, cells('Ages or bands and their weights, or "who" (default): the WHO standard.')] = None,
+    standard: Annotated[Any, cells('Ages or bands and their weights, or "who" (default): the WHO standard.')] = None,
     ages: Ages = None,
     years: Years = None,
     **options: Any,
@@ -65,7 +65,7 @@ def MORT_STANDARDISE(
     Rates are pooled into the standard's bands and averaged with its weights, over the ages that both cover. To
     compare populations, give each the same ages.
     """
-    return standardise(deaths, exposures, weights, ages, years, **options)
+    return standardise(deaths, exposures, standard, ages, years, **options)
 
 
 @sheet_function(

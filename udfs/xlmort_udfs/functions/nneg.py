@@ -89,7 +89,7 @@ def NNEG_EVT(
     """A lifetime mortgage's economic value in the form of the PRA's Effective Value Test (SS3/17).
 
     It is the risk-free value of the loan less the guarantee, expenses and other adjustments. With the option
-    effective_value it says whether the test is met. The option compounding governs interest and rollup only.
+    effective_value it says whether the test is met. The option compounding governs the deferment rate too.
     """
     return effective_value_test(mortality, age, house, loan, rollup, interest, deferment_rate, volatility, **options)
 
@@ -108,7 +108,11 @@ def NNEG_HEDGE(
     interest: Interest,
     rental_yield: RentalYield,
     volatility: Volatility,
-    levels: Annotated[Any, numbers("One percentile or a range of them. Default: 70%, 90% and 95%.")] = (0.7, 0.9, 0.95),
+    levels: Annotated[Any, numbers("One confidence level or a range of them. Default: 70%, 90% and 95%.")] = (
+        0.7,
+        0.9,
+        0.95,
+    ),
     **options: Any,
 ) -> Any:
     """The distribution of what delta hedging leaves of the guarantee, in money and as a ratio to its price.

@@ -27,11 +27,11 @@ def _located(policies: Any, caller: Caller) -> Any:
 
 @sheet_function(example="=PORTFOLIO_SAMPLE(10)", spills=True)
 def PORTFOLIO_SAMPLE(
-    policies: Annotated[Any, number("Number of policies. Default: 200.")] = 200,
+    count: Annotated[Any, number("Number of policies. Default: 200.")] = 200,
     seed: Annotated[Any, number("Seed of the random numbers. Default: 1.")] = 1,
 ) -> Any:
     """A simulated annuity book, which shows the columns that PORTFOLIO_VALUE reads."""
-    return simulated_book(read_whole(policies, "policies", low=1, high=60_000), seed)
+    return simulated_book(read_whole(count, "count", low=1, high=60_000), seed)
 
 
 @sheet_function(

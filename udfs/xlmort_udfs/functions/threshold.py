@@ -33,7 +33,7 @@ def THRESHOLD_FIT(
 def THRESHOLD_OLDEST(
     model: Annotated[Any, block("A block from THRESHOLD_FIT.")],
     lives: Annotated[float, number("The number of people in the cohort.")],
-    levels: Annotated[Any, numbers("One probability or a range of them. Default: 2.5%, 50% and 97.5%.")] = (
+    quantiles: Annotated[Any, numbers("One probability or a range of them. Default: 2.5%, 50% and 97.5%.")] = (
         0.025,
         0.5,
         0.975,
@@ -42,4 +42,4 @@ def THRESHOLD_OLDEST(
     **options: Any,
 ) -> Any:
     """The distribution of the oldest death in a cohort: the age by which all have died, with each probability."""
-    return oldest_death(model, lives, levels, age, **options)
+    return oldest_death(model, lives, quantiles, age, **options)

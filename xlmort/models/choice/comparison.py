@@ -23,11 +23,13 @@ from xlmort.models.law_fit import LawFit
 from xlmort.tables.mortality import Mortality
 from xlmort.tables.psplines import PSpline
 
-_BY_ERRORS = "To rank by errors, set rank=mape with the options deaths and exposures"
+_BY_ERRORS = "To rank by errors, set measure=mape with the options deaths and exposures"
 
 
 class ComparisonOptions(Convergence):
-    rank = word("bic", "aic", "loglik", "mape", "rmse", "none", help="What ranks the models. mape and rmse suit any.")
+    measure = word(
+        "bic", "aic", "loglik", "mape", "rmse", "none", help="What ranks them. mape and rmse suit any model."
+    )
     deaths = table("For mape and rmse: deaths, or rates. Default: those that the first block carries.", "a grid")
     exposures = table("The exposures of those deaths.", "a grid")
     names = text("The models' names, with commas between. Default: their families.")
@@ -73,15 +75,15 @@ def compare_models(models: Mapping[str, Any] | Sequence[Any], **options: Any) ->
     }
     for name in ("loglik", "aic", "bic"):
         columns[name] = [each.criteria()[name] if each else None for each in likelihoods]
-    if settings.rank in columns:
+    if settings.measure in columns:
         _require_comparable(names, likelihoods)
-    if settings.rank in ("mape", "rmse") or settings.given.keys() & {"deaths", "exposures"} or _share_data(fits):
+    if settings.measure in ("mape", "rmse") or settings.given.keys() & {"deaths", "exposures"} or _share_data(fits):
         columns |= _errors(fits, settings)
     if settings.allow_unconverged:
         columns["converged"] = ["no" if isinstance(fit, Stored) and not fit.converged else "yes" for fit in fits]
-    if settings.rank == "none":
+    if settings.measure == "none":
         return Frame({"model": names, **columns})
-    scores = np.array(columns[settings.rank]) * (-1 if settings.rank == "loglik" else 1)
+    scores = np.array(columns[settings.measure]) * (-1 if settings.measure == "loglik" else 1)
     return Frame({"model": names, "rank": ranks(scores), "behind": scores - scores.min(), **columns})
 
 

@@ -24,8 +24,8 @@ _AGES = 256  # a cohort's number is its basis × this + its age
 
 
 class BookOptions(PolicyOptions, BasisOptions, Discounting):
-    male_mortality = table("The basis for men. Default: the argument mortality.", "a table or a block")
-    female_mortality = table("The basis for women. Default: the argument mortality.", "a table or a block")
+    male_mortality = table("The basis for men. Default: the function's mortality or model.", "a table or a block")
+    female_mortality = table("The basis for women. Default: the function's mortality or model.", "a table or a block")
     last_age = whole(None, "The member's last age, last birthday, at which anything is paid.", low=0, high=200)
 
 

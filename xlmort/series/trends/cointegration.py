@@ -19,8 +19,9 @@ from xlmort.series.var import regressors
 # Johansen's five cases. statsmodels writes c for a constant and l for a trend, inside (i) or outside (o) the relations.
 _CASES = {"constant": "co", "restricted-constant": "ci", "restricted-trend": "coli", "trend": "colo", "none": "n"}
 
-# Doornik (1998): the mean and the variance of each statistic's limit, which is close to a gamma law. With n common
-# trends, these multiply n², n, √n, 1, [n = 1] and [n = 2].
+# The mean and the variance of each statistic's limit, which is close to a gamma law. With n common trends, these
+# multiply n², n, √n, 1, [n = 1] and [n = 2]. They are Doornik's as recalled, not copied from his paper; the tests
+# check the critical values that they give against statsmodels' and urca's tables.
 _TRACE = {
     "none": ((2, -1, 0, 0.07, 0.07, 0), (3, -0.33, 0, -0.55, 0, 0)),
     "restricted-constant": ((2, 2.01, 0, 0, 0.06, 0.05), (3, 3.6, 0, 0.75, -0.4, -0.3)),

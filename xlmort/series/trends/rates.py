@@ -67,37 +67,37 @@ def _years_lived(ages: Axis, m: Floats, firsts: Ints) -> Floats:
 
 
 def standardise(
-    deaths: Any, exposures: Any = None, weights: Any = None, ages: Any = None, years: Any = None, **options: Any
+    deaths: Any, exposures: Any = None, standard: Any = None, ages: Any = None, years: Any = None, **options: Any
 ) -> Frame:
     """Each year's death rate in a standard population, over the ages that the data and the standard share."""
-    data, standard = central_rates(deaths, exposures, ages, years, Conversion(**options)), _standard(weights)
+    data, weights = central_rates(deaths, exposures, ages, years, Conversion(**options)), _standard(standard)
     starts, stops = data.ages.starts, data.ages.starts + data.ages.widths
-    first, stop = standard.ages.first, standard.ages.starts[-1] + standard.ages.widths[-1]
+    first, stop = weights.ages.first, weights.ages.starts[-1] + weights.ages.widths[-1]
     inside = np.flatnonzero((stops > first) & (starts < stop))
-    nothing = InputError("weights", f"they give no weight to ages {data.ages}", "Give weights for the data's ages")
+    nothing = InputError("standard", f"it gives no weight to ages {data.ages}", "Give weights for the data's ages")
     if not inside.size:
         raise nothing
-    shared_edges = inside[np.isin(starts[inside], standard.ages.starts)]
+    shared_edges = inside[np.isin(starts[inside], weights.ages.starts)]
     m = pooled(data, np.union1d(shared_edges, [inside[0], inside[-1] + 1]))
     # A band's weight is spread evenly over its ages, and an open band's stands at its first age.
-    low, width = standard.ages.starts, np.where(np.isinf(standard.ages.widths), 1.0, standard.ages.widths)
+    low, width = weights.ages.starts, np.where(np.isinf(weights.ages.widths), 1.0, weights.ages.widths)
     overlap = np.minimum((m.ages.starts + m.ages.widths)[:, None], low + width) - np.maximum(
         m.ages.starts[:, None], low
     )
-    shares = np.maximum(overlap, 0) @ (standard.values / width)
+    shares = np.maximum(overlap, 0) @ (weights.values / width)
     if not shares.any():
         raise nothing
     return Frame({"year": data.years.labels() if data.dated else ["all"], "rate": shares @ m.values / shares.sum()})
 
 
-def _standard(weights: Any) -> Table:
-    if is_blank(weights) or (isinstance(weights, str) and read_word(weights, "weights", ["who"])):
+def _standard(standard: Any) -> Table:
+    if is_blank(standard) or (isinstance(standard, str) and read_word(standard, "standard", ["who"])):
         return WHO
-    table = as_table(weights, "weights")
+    table = as_table(standard, "standard")
     if not ((table.values >= 0) & (table.values < 1e15)).all():
-        raise InputError("weights", "one is blank, negative or too large", "Give a share or a count at every age")
+        raise InputError("standard", "a weight is blank, negative or too large", "Give a share or a count at every age")
     if (np.diff(table.ages.starts) != table.ages.widths[:-1]).any():
-        raise InputError("weights", "some ages are left out", 'Give every age, or bands such as "60 to 64"')
+        raise InputError("standard", "some ages are left out", 'Give every age, or bands such as "60 to 64"')
     return table
 
 
