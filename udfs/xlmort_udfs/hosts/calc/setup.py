@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,7 +25,10 @@ def install(profile: Path | None = None) -> list[str]:
     with tempfile.TemporaryDirectory(dir=profile) as folder:
         built = package.build(Path(folder, f"xlmort-{package.fingerprint()}.oxt"))
         _succeed(found.unopkg("add", "--force", str(built), profile=profile))
-    return ["Installed the add-in in LibreOffice Calc. If LibreOffice is open, close it and start it again."]
+    said = ["Installed the add-in in LibreOffice Calc. If LibreOffice is open, close it and start it again."]
+    if sys.platform == "linux" and shutil.which("python3") not in (None, "/usr/bin/python3", "/bin/python3"):
+        said.append("Start Calc from the desktop: it cannot load workbooks from a terminal with an active venv.")
+    return said
 
 
 def _listing(profile: Path | None) -> str | None:
