@@ -23,3 +23,9 @@ def test_a_fit_that_fails_turns_the_status_red_and_names_the_cause():
     assert templates.named_values(calculated.data)["Status"].startswith("Checks failing")
     assert calculated.failures[0].cell.startswith("Model!")
     assert "exposures" in calculated.failures[0].message
+
+
+@pytest.mark.parametrize(("last_year", "count"), [(2019, 0), (2021, 1)])
+def test_results_count_the_warning_of_a_pandemic_jump_off(last_year, count):
+    calculated = templates.calculate("quickstart", {"Last_year": last_year, "Paths": 1000})
+    assert templates.named_values(calculated.data)["Fits_with_warnings"] == count

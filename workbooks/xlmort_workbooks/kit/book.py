@@ -112,11 +112,15 @@ class Book:
         """Room on the Data sheet for a user's table, filled with rows or with the values that a formula gives."""
         self._data.put(self._data_row, 0, title, self._styles("heading"))
         room = f"The range {name}: up to {height} rows and {width} columns, labels included. Clear it before you paste."
+        if width > _PRINTED_DATA_COLUMNS:
+            room += f" Only the first {_PRINTED_DATA_COLUMNS} are printed."
         self._data.put(self._data_row + 1, 0, room, self._styles("note"))
         area = Area("Data", self._data_row + 2, 0, height, width)
         source = self._changes.pop(name, source)
         rows = self.evaluate(source) if isinstance(source, str) else source
-        self._data.paste(area, rows, self._styles("data", number), self._styles("data", bold=True, align="right"))
+        self._data.paste(
+            area, rows, self._styles("data", number, align="right"), self._styles("data", bold=True, align="right")
+        )
         self._data.bottom = max(self._data.bottom, area.top + len(rows))
         self._data_row = area.top + height + 1
         below, beside = Area("Data", area.top + height, 0, 1, width), Area("Data", area.top, width, height, 1)
@@ -157,9 +161,9 @@ class Book:
         self._finish_about()
         self._finish_checks()
         self._data.sheet.set_column(0, 0, 18)
-        self._data.sheet.set_column(1, 300, 10)
+        self._data.sheet.set_column(1, 300, 13)
         self._data.sheet.set_landscape()
-        self._data.sheet.print_area(0, 0, self._data.bottom, _PRINTED_DATA_COLUMNS)
+        self._data.sheet.print_area(0, 0, self._data.bottom, _PRINTED_DATA_COLUMNS - 1)
         for sheet in self._sheets.values():
             sheet.finish()
         sheets = self.workbook.worksheets_objs

@@ -1,8 +1,34 @@
 """Pieces that several templates use."""
 
+from collections.abc import Mapping
+
+from xlmort_workbooks.kit.book import Book
 from xlmort_workbooks.kit.charts import Limits, Series
 from xlmort_workbooks.kit.sheets import Area, Page
-from xlmort_workbooks.kit.styles import PALETTE
+from xlmort_workbooks.kit.styles import PALETTE, WHOLE
+
+_NOTE_ROWS = ("note", "notes", "notes_2", "note_1", "note_2", "note_3", "note_4")  # as the families name them
+_NOTE_COLUMNS, _NOTE_POINTS = 8, 66
+
+
+def fit_warnings(book: Book, fits: Mapping[str, str]) -> None:
+    """The notes in model blocks, by label and name: in full on the sheet Warnings, and counted on Results.
+
+    A block's own cells are too narrow to show them.
+    """
+    page = book.page("Warnings")
+    page.heading("What each fit says of itself")
+    top, look = page.row, page.style("cell", text_wrap=True, indent=1)
+    for label, name in fits.items():
+        found = {row: f'SUMPRODUCT(--(INDEX({name},0,1)&""="{row}"))' for row in _NOTE_ROWS}
+        notes = (f'IF({count},MODEL_GET({name},"{row}")&". ","")' for row, count in found.items())
+        page.sheet.merge_range(page.row, 1, page.row, _NOTE_COLUMNS, "", look)
+        area = page.line(None, label, f'=IF({"+".join(found.values())},{"&".join(notes)},"none")', look, "")
+        page.sheet.set_row(area.top, _NOTE_POINTS)
+    count = f'=SUMPRODUCT(--({Area(page.name, top, 1, len(fits), 1)}<>"none"))'
+    book.results.value(
+        "Fits_with_warnings", "Fits with a warning", count, WHOLE, "The sheet Warnings has them in full."
+    )
 
 
 def fan_chart(
@@ -39,7 +65,7 @@ def heat_map(page: Page, title: str, formula: str, ages: int, years: int, low: f
     """
     grid = page.array(title, formula, ages + 1, years + 1)
     page.heading(title)
-    top, label = page.row, page.style("plain", font_size=7, align="center", valign="vcenter")
+    top, label = page.row, page.style("plain", font_size=7, align="right", valign="vcenter")
     upright, hidden = page.style("plain", font_size=7, rotation=90, align="center"), page.style("plain", ";;;")
     for i in range(ages + 1):
         page.sheet.set_row(top + i, 10 if i else 24)
@@ -47,7 +73,7 @@ def heat_map(page: Page, title: str, formula: str, ages: int, years: int, low: f
             look = upright if not i else hidden if j else label
             page.put(top + i, j, f'=IF(LEN({grid.cell(i, j)}),{grid.cell(i, j)}," ")', look)
     page.row += ages + 1
-    page.sheet.set_column(0, 0, 6)
+    page.sheet.set_column(0, 0, 16)  # the width of the status
     page.sheet.set_column(1, years, 1.7)
     ends = sorted([(low, PALETTE[0]), (high, PALETTE[1])])
     rule: dict[str, object] = {"type": "3_color_scale"}

@@ -15,7 +15,7 @@ from xlmort_workbooks.kit.styles import FACTOR, Styles
 TOP = 4  # below the title, the status, and a row for buttons
 LABEL_WIDTH, CELL_WIDTH = 42, 13  # characters
 _NOTE_WIDTH = 165
-_ROW_PIXELS, _PAGE_ROWS = 20, 68
+_ROW_PIXELS, _PAGE_ROWS, _UPRIGHT_COLUMNS = 20, 68, 16
 _OWN_ROW = re.compile(r"\[([@^])([^\]]+)\]")
 _LIKE_A_CELL = re.compile(r"[A-Z]{1,3}\d+|[RC]|R\d*C\d*", re.IGNORECASE)
 
@@ -291,7 +291,8 @@ class Page(Sheet):
             self._start()
             self.row += depth
         self._open_chart = None if beside else self.row - depth
-        place = {"x_offset": (charts.WIDTH + 12) * beside, "description": title, "object_position": 2}
+        # Set down a little, or its top edge prints at the foot of the page before.
+        place = {"x_offset": (charts.WIDTH + 12) * beside, "y_offset": 3, "description": title, "object_position": 2}
         self.sheet.insert_chart(self.row - depth, 0, chart, place)
         self.bottom = max(self.bottom, self.row)
 
@@ -364,13 +365,17 @@ class Shelf(Sheet):
         self.paste(area, rows, self.style("plain", align="right"), self.style("plain", align="left"))
         return area
 
+    def finish(self) -> None:
+        if self.right > _UPRIGHT_COLUMNS:
+            self.sheet.set_landscape()
+
     def _slot(self, name: str | None, title: str, height: int, width: int, headed: bool) -> Area:
         left, self._next = self._next, self._next + width + 1
         self.sheet.set_column(left, left, 22)
         self.sheet.set_column(left + 1, left + width - 1, CELL_WIDTH)
         self.sheet.set_column(left + width, left + width, 3)
         for j in range(width):
-            self.put(TOP, left + j, None if j else title, self.style("header", text_wrap=False))
+            self.put(TOP, left + j, None if j else title, self.style("band"))
         return self.define(name, Area(self.name, TOP + 1, left, height, width, (), headed))
 
 

@@ -11,10 +11,12 @@ FONT = {"font_name": "Arial", "font_size": 10}
 
 _RULED = {"bottom": 1, "bottom_color": RULE, "valign": "vcenter"}
 _TYPED = {"font_color": "#0000FF", "bg_color": "#FFF9DB"}
+_BAND = {"bold": True, "font_color": "white", "bg_color": NAVY}
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 15, "font_color": NAVY},
     "heading": {"bold": True, "font_size": 11, "font_color": NAVY},
-    "header": {"bold": True, "font_color": "white", "bg_color": NAVY, "text_wrap": True, "valign": "vcenter"},
+    "band": _BAND,
+    "header": {**_BAND, "text_wrap": True, "valign": "vcenter", "font_size": 9, "left": 1, "left_color": "white"},
     "note": {"font_color": GREY, "italic": True, "font_size": 9, "valign": "vcenter"},
     "prose": {"text_wrap": True, "valign": "top"},
     "topic": {"bold": True, "font_color": NAVY, "text_wrap": True, "valign": "top"},

@@ -13,6 +13,7 @@ from xlmort_workbooks import templates
 from xlmort_workbooks.kit.book import Book, Rows
 
 _STORED = Path(__file__).resolve().parents[1] / "stored"
+_ROWS_TO_A_LINE = 10
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,13 @@ def read_bases(name: str) -> dict[str, Rows]:
 
 
 def write_bases(name: str, bases: Mapping[str, Rows]) -> Path:
-    """One row to a line, so that a change can be read in a diff."""
-    lines = {key: ",\n".join(json.dumps(list(row)) for row in rows) for key, rows in bases.items()}
+    """A few rows to a line, so that the file is short and a diff still shows where it changed."""
+
+    def grouped(rows: Rows) -> str:
+        texts = [json.dumps(list(row)) for row in rows]
+        return ",\n".join(", ".join(texts[i : i + _ROWS_TO_A_LINE]) for i in range(0, len(texts), _ROWS_TO_A_LINE))
+
+    lines = {key: grouped(rows) for key, rows in bases.items()}
     path = _STORED / f"{name}.json"
     path.parent.mkdir(exist_ok=True)
     path.write_text(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from xlmort_workbooks.kit import FACTOR, WHOLE, Area, Book, Series
-from xlmort_workbooks.kit.parts import fan_chart
+from xlmort_workbooks.kit.parts import fan_chart, fit_warnings
 
 AGES = (65, 70, 75, 80, 85, 90, 95)
 DEFERMENTS = (0, 5, 10, 15)
@@ -85,6 +85,7 @@ def _headline(book: Book) -> None:
     results.value("Valuation_year", "Year of the valuation", "=Last_year+1", WHOLE)
     note = "The ten oldest ages of the last year. Above 100%, the law overvalues annuities."
     results.value("Old_age_fit", "Observed q over the law's", '=MODEL_GET(Fit,"old_age_actual_to_fitted")', "0%", note)
+    fit_warnings(book, {"Heligman-Pollard": "Fit", "The projection": "Model"})
 
 
 def _shocks_for(book: Book, values: Area, options: str) -> Area:
@@ -226,7 +227,7 @@ def _fans(book: Book) -> None:
     period = adding("Fan_sampling", '"basis","period"')
     fans = (
         ("q", "Probability of death at the fan's age", "q", "Fan_sampling", "0.000"),
-        ("survival", "Survival of the cohort", "Share alive", "Fan_sampling", "0.0"),
+        ("survival", "Survival of the cohort", "Share alive", "Fan_sampling", "0%"),
         ("expectancy", "Period life expectancy at the fan's age", "Years", period, "0"),
     )
     for measure, title, y_title, options, number in fans:
@@ -234,4 +235,5 @@ def _fans(book: Book) -> None:
         height = _FAN_YEARS + 1 + (measure == "survival")
         table = workings.block(f"Fan_{measure}", title, formula, height, 7, [WHOLE, WHOLE, "0.0000"])
         x_title, x = ("Age", 1) if measure == "survival" else ("Year", 0)
-        fan_chart(book.results, title, x_title, y_title, table, x, number)
+        limits = (0, 1) if measure == "survival" else (None, None)
+        fan_chart(book.results, title, x_title, y_title, table, x, number, y_limits=limits)

@@ -5,7 +5,7 @@ from xlmort_workbooks.kit.parts import heat_map
 
 SEXES = ("Male", "Female")
 _NAMES = ["=Name_Male", "=Name_Female"]
-_MOST_YEARS, _MOST_AGES, _MAP_AGES, _MAP_YEARS = 150, 111, 40, 55
+_MOST_YEARS, _MOST_AGES, MAP_AGES, MAP_YEARS = 150, 111, 40, 55
 _TESTS = ("Augmented Dickey-Fuller", "Phillips-Perron", "KPSS")
 _KINDS = {"levels": "Log rates", "period": "Their changes by period", "cohort": "Their changes by cohort"}
 
@@ -20,6 +20,14 @@ def write(book: Book) -> None:
     book.input("Trend_last_age", "Last age", 99, WHOLE, "Whole five-year bands suit the factors.", low=60, high=109)
     book.input("Trend_first_year", "First year", 1950, WHOLE, "Or the data's first, if later.", low=1700, high=2200)
     book.input("Trend_last_year", "Last year", 2019, WHOLE, "Weights reach only the projections.", low=1700, high=2200)
+    book.input(
+        "Smoothing",
+        "Smoothing of the maps of improvements",
+        5,
+        WHOLE,
+        "Ages and years averaged.",
+        choices=(1, 3, 5, 7, 9),
+    )
     _window(book)
     series = _levels(book)
     _components(book)
@@ -27,9 +35,11 @@ def write(book: Book) -> None:
     _together(book)
     maps = book.page("Maps")
     for sex in SEXES:
-        formula = f'MORT_IMPROVEMENT({_data(sex)},Improvement_ages,Improvement_years,"smooth=5")'
+        formula = (
+            f'MORT_IMPROVEMENT({_data(sex)},Improvement_ages,Improvement_years,XLMORT_OPTIONS("smooth",Smoothing))'
+        )
         title = f'="Yearly improvements of "&Name_{sex}&": blue at +4%, red at -4%"'
-        heat_map(maps, title, formula, _MAP_AGES, _MAP_YEARS, 0.04, -0.04)
+        heat_map(maps, title, formula, MAP_AGES, MAP_YEARS, 0.04, -0.04)
 
 
 def _data(sex: str) -> str:
@@ -43,14 +53,13 @@ def _window(book: Book) -> None:
     first_age = workings.value(None, "First age", "=MAX(Trend_first_age,MIN({}),MIN({}))".format(*ages), WHOLE)
     last_age = workings.value(None, "Last age", "=MIN(Trend_last_age,MAX({}),MAX({}))".format(*ages), WHOLE)
     last = workings.value("Trend_end", "Last year", "=MIN(Trend_last_year,MAX({}),MAX({}))".format(*years), WHOLE)
-    earliest = f"=MAX(Trend_first_year,{last}-{_MOST_YEARS - 1},MIN({years[0]}),MIN({years[1]}))"
+    room = workings.value(None, "Most years", _MOST_YEARS, WHOLE)
+    earliest = f"=MAX(Trend_first_year,{last}-{room}+1,MIN({years[0]}),MIN({years[1]}))"
     first = workings.value(None, "First year", earliest, WHOLE)
     workings.value("Trend_ages", "Ages", f'={first_age}&"-"&{last_age}')
     workings.value("Trend_years", "Years", f'={first}&"-"&{last}')
-    workings.value(
-        "Improvement_ages", "Ages of the maps", f'=MAX({first_age},{last_age}-{_MAP_AGES - 1})&"-"&{last_age}'
-    )
-    workings.value("Improvement_years", "Years of the maps", f'=MAX({first},{last}-{_MAP_YEARS})&"-"&{last}')
+    workings.value("Improvement_ages", "Ages of the maps", f'=MAX({first_age},{last_age}-Map_height+1)&"-"&{last_age}')
+    workings.value("Improvement_years", "Years of the maps", f'=MAX({first},{last}-Map_width)&"-"&{last}')
 
 
 def _levels(book: Book) -> Area:
@@ -160,10 +169,13 @@ def _together(book: Book) -> None:
         male, female = (f'(1-LIFE_SURVIVAL({model}_{sex},Age,1,XLMORT_OPTIONS("year",[@Year])))' for sex in SEXES)
         return f"={male}/{female}"
 
-    rows = [[f"=Trend_end+{ahead}", ratio("Alone"), ratio("Together")] for ahead in (1, 10, 20, 40, 60, 80, 100)]
+    rows = [
+        [ahead, "=Trend_end+[@Years ahead]", ratio("Alone"), ratio("Together")]
+        for ahead in (1, 10, 20, 40, 60, 80, 100)
+    ]
     title = "First population's q over the second's, at the annuitant's age"
-    ratios = workings.table(None, title, ["Year", "Lee-Carter", "Li-Lee"], rows, [WHOLE, FACTOR])
-    lines = [Series(name, ratios.column(0), ratios.column(name)) for name in ("Lee-Carter", "Li-Lee")]
+    ratios = workings.table(None, title, ["Years ahead", "Year", "Lee-Carter", "Li-Lee"], rows, [WHOLE, WHOLE, FACTOR])
+    lines = [Series(name, ratios.column("Year"), ratios.column(name)) for name in ("Lee-Carter", "Li-Lee")]
     page.chart(title, "Year", "Ratio", lines, x_format="0", y_format="0.00")
     drifts = [f'=MODEL_GET(Together_{sex},"drift")' for sex in SEXES]
     book.check_close("Both Li-Lee blocks have one trend", drifts[0], drifts[1], 1e-12)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from xlmort_workbooks.kit import COUNT, FACTOR, MONEY, PERCENT, WHOLE, Area, Book, Series, Template
+from xlmort_workbooks.kit.parts import fit_warnings
 
 _SEXES = {"Male": "Men", "Female": "Women"}
 _POLICIES = 'IF(Source="file",Policy_file,Policies)'
@@ -187,6 +188,7 @@ def _headlines(book: Book, groups: Area) -> None:
     margin = "=RISK_MARGIN(Flows,Curve,Cost_of_capital,Taper,Taper_floor)"
     results.value("Margin", "Risk margin", margin, MONEY, "on the standard shock's capital", key=True)
     results.value("Provisions", "Best estimate and risk margin", "=Best_estimate+Margin", MONEY, key=True)
+    fit_warnings(book, {people: f"Fit_{sex}" for sex, people in _SEXES.items()})
 
 
 def _capital(book: Book) -> Area:
@@ -266,10 +268,12 @@ def _charts(book: Book, flows: Area, capital: Area, hedges: Area) -> None:
         ("The standard shock's capital as the book runs off", "Capital"),
     ):
         series = [Series(column, plotted.column("Year"), plotted.column(column))]
-        book.results.chart(title, "Year of payment", "Thousands", series, x_format="0", y_format=_THOUSANDS)
+        book.results.chart(title, "Year of payment", "Amount, in thousands", series, x_format="0", y_format=_THOUSANDS)
     for title, table, place in (("Capital by each measure", capital, 1), ("Run-off VaR above the mean", hedges, 2)):
         series = [Series(title, table.column(0), table.column(place))]
-        book.results.chart(title, "", "Thousands", series, kind="column", y_format=_THOUSANDS, y_limits=(0, None))
+        book.results.chart(
+            title, "", "Amount, in thousands", series, kind="column", y_format=_THOUSANDS, y_limits=(0, None)
+        )
 
 
 def _margin_by_hand(book: Book, flows: Area) -> str:

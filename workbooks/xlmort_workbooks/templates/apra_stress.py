@@ -88,7 +88,9 @@ def _inputs(book: Book) -> None:
     book.inputs.heading("Mortality")
     book.basis("stored: Australia, 1946 to 2007. my data: fitted to the Data sheet.")
     book.input("Sex", "Sex", "men", note="The thesis values men.", choices=("men", "women"))
-    book.input("Fit_ages", "Ages fitted", "0 to 85", note="My data only. The law gives the rates at older ages.")
+    book.input(
+        "Fit_ages", "Ages fitted", "0 to 85", note="My data only. Calibrated to Table 7.2. The law gives older ages."
+    )
     book.input(
         "Fit_from", "First year fitted", 1946, WHOLE, "My data only; or its first, if later.", low=1700, high=2200
     )
@@ -103,7 +105,13 @@ def _inputs(book: Book) -> None:
     book.input("Shock_proposed", "The proposal of 2010", -0.25, "0%", "The thesis tests this.", low=-0.9, high=-0.01)
     book.input("Line_ages", "Ages for the line of shocks", "65 to 84", note="Within 65 to 99.")
     book.inputs.heading("Projection")
-    book.input("Prior", "Prior", "sims-zha", note="Only the first two carry parameter risk.", choices=tuple(METHODS))
+    book.input(
+        "Prior",
+        "Prior",
+        "sims-zha",
+        note="Only the first two in the list carry parameter risk.",
+        choices=tuple(METHODS),
+    )
     book.input("Lags", "Lags", 2, WHOLE, choices=(1, 2, 3, 4))
     for name in METHODS["sims-zha"].options:
         option = vars(VarPrior)[name]

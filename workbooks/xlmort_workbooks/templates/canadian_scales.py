@@ -3,6 +3,7 @@
 from xlmort.models.improvement import HORIZON
 from xlmort.tables.closure import CLOSING_AGE
 from xlmort_workbooks.kit import PERCENT, WHOLE, Area, Book, Series, Template
+from xlmort_workbooks.kit.parts import fit_warnings
 from xlmort_workbooks.templates import _canadian_population as population
 from xlmort_workbooks.templates._canadian_bases import FAN_AGES, QUANTILES, REFITS, SEXES, store
 
@@ -53,7 +54,7 @@ def _about(book: Book) -> None:
     book.about(
         "What is quoted",
         """The base table and the z, u1, u2 and u3 on Insured are quoted from Li's appendix. They cannot be refitted,
-        since the insurers' data behind them are private.""",
+        since the insurers' data behind them are private. He prints u3 from age 80 only, so it is 0 below.""",
     )
     book.about(
         "What is simulated",
@@ -85,6 +86,9 @@ def _about(book: Book) -> None:
         """The intervals are pointwise. A value on the lower or upper limit has every age and year at its own limit at
         once, so it is a scenario, not a quantile of the value. Every scale runs from the base year, whatever year it
         was made for. The base table is closed past age 99 by Kannisto's law, and then improved.""",
+        """One index fits 81 years loosely: for men in their 60s the negative binomial's rates of 2001 are 126% of those
+        observed, and its interval forecasts start from them. The P-spline's forecast carries on the last trend for
+        ever and is erratic, as Li found. Neither enters the values on his printed scale.""",
     )
 
 
@@ -183,6 +187,8 @@ def _valuation(book: Book) -> None:
         rows.append([label, annuity, changes[0], insurance, changes[1]])
     effects = page.table("Effects", "", header, rows, ["General", "0.000", _SIGNED, "#,##0", _SIGNED])
     page.note("At an age that a scale lacks, its nearest age is used. Your own scale is from simulated data at first.")
+    fits = {"Poisson": "Fit_poisson", "Negative binomial": "Fit_negbin", "P-spline": "Spline", "Your own": "Own_fit"}
+    fit_warnings(book, fits)
     central, lower, upper = (effects.cell(i, "Annuity") for i in (1, 2, 3))
     book.check(
         "The best estimate of the annuity lies between its limits",
@@ -244,7 +250,7 @@ def _printed_scale(book: Book) -> Area:
     page.chart(
         "The base table, improved to the chosen year",
         "Age",
-        "m",
+        "Central death rate, m",
         rates,
         y_format="0.0000",
         log=True,

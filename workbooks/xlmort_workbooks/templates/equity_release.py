@@ -10,12 +10,14 @@ from xlmort.markets.house_fit import fit_house_prices
 from xlmort.models.lee_carter import fit_lee_carter
 from xlmort.models.threshold_fit import fit_threshold
 from xlmort_workbooks.kit import COUNT, ON_STORED, WHOLE, Area, Book, Series, Template
+from xlmort_workbooks.kit.parts import fit_warnings
 from xlmort_workbooks.templates import _equity_printed as printed
 
 Homes = dict[int, tuple[str, str]]  # for each printed age, the cells that hold it and its home's value
 
 SEXES = ("Male", "Female")
 SHARE, YIELD, RATIO = "0.00%", "0.000%", "0.000"
+_SIMULATED = "simulated, until you paste your own"
 _NATIONWIDE = "nationwide/uk-house-prices-since-1952.xlsx"
 # By position, because Calc cannot look up text inside a function's result.
 _DETAIL_ROWS = {"share_of_loan": 3, "yield": 4, "standard_error": 5, "delta": 6, "vega": 7, "implied_volatility": 8}
@@ -74,8 +76,8 @@ def _about(book: Book) -> None:
         """These do not reproduce. Li's Table 5.1 is a fit to overlapping year-on-year changes, and not to the quarterly
         returns that he simulates. Ours is a fit to quarterly returns. The Esscher transform removes their momentum
         and leaves innovations of under 4% a year, whose variance then collapses on many paths. So our costs are far
-        lower than his, and are not a reserving basis: NNEG_PRICE refuses them, and these tables read NNEG_DETAIL. His
-        own parameters give a man of 60 about twice his figure.""",
+        lower than his, and are not a reserving basis. His own parameters give a man of 60 about twice his figure,
+        but their variance explodes on some paths, so NNEG_PRICE refuses them. These tables read NNEG_DETAIL.""",
     )
     book.about(
         "Hedging",
@@ -143,11 +145,13 @@ def _simulated_index() -> list[list[Any]]:
 def _bases(book: Book) -> None:
     for sex in SEXES:
         for name in ("Deaths", "Exposures"):
-            book.data(f"{name}_{sex}", f"{name}, {sex.lower()}", f'=MORT_SAMPLE("simulated {name.lower()}")')
+            book.data(
+                f"{name}_{sex}", f"{name}, {sex.lower()} ({_SIMULATED})", f'=MORT_SAMPLE("simulated {name.lower()}")'
+            )
         data, last = f"Deaths_{sex},Exposures_{sex},,FitAges", f'XLMORT_OPTIONS("year",MAX(INDEX(Deaths_{sex},1,0)))'
         book.fit(f"Period_{sex}", f"Threshold table, {sex.lower()}", f"THRESHOLD_FIT({data},{last})", 60, 4)
         book.fit(f"Cohort_{sex}", f"Lee-Carter, {sex.lower()}", f"LC_FIT({data})", 320, 6)
-    book.data("HouseIndex", "House-price index", _simulated_index(), height=1000, width=2)
+    book.data("HouseIndex", f"House-price index ({_SIMULATED})", _simulated_index(), height=1000, width=2)
     book.fit("HousePrices", "ARMA(1,3)-EGARCH", "HPI_FIT(HouseIndex)", 45, 3)
     book.model.block("PrintedPrices", "Li's Table 5.1", 'HPI_MODEL(Parameters,"egarch","steps_per_year=4")', 35, 3)
 
@@ -183,6 +187,11 @@ def _calculator(book: Book) -> None:
     )
     page.value("HouseDelta", "Delta", _detail("delta", loan, terms), "0.0000", "For each unit of the home's value.")
     page.value("Vega", "Vega", _detail("vega", loan, terms), COUNT, "For each point of volatility.")
+    page.value(
+        None, "Volatility", "=Volatility", SHARE, "The opening 10.3% is calibrated to Li's tables, not estimated."
+    )
+    fits = {f"{basis} basis, {sex.lower()}": f"{basis}_{sex}" for basis in ("Period", "Cohort") for sex in SEXES}
+    fit_warnings(book, {**fits, "House prices": "HousePrices"})
     changes = [
         ("Value of the home", -0.1, ",House,", ",House*(1+[@Change]),"),
         ("Volatility", 0.01, ",Volatility", ",Volatility+[@Change]"),
@@ -211,7 +220,9 @@ def _exit_years(book: Book, homes: Homes) -> None:
     for age, block in years.items():
         series = [Series("Cost", block.column(1), block.column(6))]
         title = f"Cost by age at exit: man of {age}"
-        book.results.chart(title, "Age at exit", "Contribution", series, x_limits=(age, 120), y_format=COUNT)
+        book.results.chart(
+            title, "Age at exit", "Present value of the cost", series, x_limits=(age, 120), y_format=COUNT
+        )
     _rebuilt(book, years[80], homes)
     rows = []
     for sex in SEXES:
@@ -220,10 +231,11 @@ def _exit_years(book: Book, homes: Homes) -> None:
                 _detail("share_of_loan", _loan(f"Cohort_{sex}", homes[age]), more) for more in ("", ',"closure","none"')
             ]
             rows.append([f"{sex} {age}", *costs, "=[@Closed early]/[@To 120]-1"])
-    title = "Closing the table after its last fitted age (stored: q = 1 at 100): cohort basis, constant volatility"
+    title = "Cost as a share of the loan if the table closes after its last fitted age (stored: q = 1 at 100)"
     table = book.results.table(
         "Closing", title, ["", "To 120", "Closed early", "Effect"], rows, ["General", SHARE, SHARE, "0.0%"]
     )
+    book.results.note("On the cohort basis, at the constant volatility.")
     book.check("Closing the table early lowers every cost", f"=MAX({table.column('Effect')})<=0")
 
 
@@ -296,7 +308,8 @@ def _hedge(homes: Homes, age: int, table: str, rebalance: str, more: str = "") -
 
 def _hedging(book: Book, homes: Homes) -> None:
     page, first_level = book.page("Hedging"), 5  # the row of the 70th percentile in the function's table
-    page.note("Today's value of the unhedged liability, as a ratio to the guarantee's price. See About for the gaps.")
+    page.note("Percentiles of today's value of the unhedged liability, as a ratio to the guarantee's price.")
+    page.note("The volatility is calibrated. See About for the gaps.")
     for number, figures in printed.HEDGING.items():
         rows = []
         for age, theirs in zip(printed.HOUSES, figures, strict=True):

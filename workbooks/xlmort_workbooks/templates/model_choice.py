@@ -1,8 +1,9 @@
 """Which model suits my data? Nine models ranked by fit and by backtest, and what each does to an annuity."""
 
 from xlmort_workbooks.kit import COUNT, FACTOR, PERCENT, RATE, WHOLE, Area, Book, Series, Template
-from xlmort_workbooks.kit.parts import heat_map
+from xlmort_workbooks.kit.parts import fit_warnings, heat_map
 from xlmort_workbooks.templates import _choice_populations as populations
+from xlmort_workbooks.templates._choice_populations import MAP_AGES, MAP_YEARS
 
 MODELS = {
     "lc": "Lee-Carter",
@@ -18,14 +19,14 @@ MODELS = {
 BACKTEST_ONLY = {"hp-var": "Heligman-Pollard with a Bayesian VAR", "naive": "No change from the last year"}
 _SHOWN = ("lc", "apc", "plat")
 _FITTING = '"link",Link,"clip",Clip,"weights",Weights'
-_MAP_AGES, _MAP_YEARS, _LONGEST, _YOUNGEST, _OLDEST = 40, 55, 30, 50, 120
+_LONGEST, _YOUNGEST, _OLDEST = 30, 50, 120
 
 
 def write(book: Book) -> None:
     _about(book)
     _inputs(book)
-    book.data("Deaths", "Deaths", '=MORT_SAMPLE("simulated deaths")')
-    book.data("Exposures", "Central exposures to risk", '=MORT_SAMPLE("simulated exposures")')
+    book.data("Deaths", "Deaths (simulated, until you paste your own)", '=MORT_SAMPLE("simulated deaths")')
+    book.data("Exposures", "Central exposures to risk (simulated, likewise)", '=MORT_SAMPLE("simulated exposures")')
     workings = book.page("Workings")
     workings.heading("What is fitted")
     ages, years = "INDEX(Deaths,0,1)", "INDEX(Deaths,1,0)"
@@ -125,13 +126,25 @@ def _results(book: Book, blocks: dict[str, Area]) -> None:
 
     results.heading("Main results")
     best = "INDEX({0},MATCH(1,INDEX({0},0,3),0),2)"
-    results.value("Best_fit", "Best fit, by BIC", "=" + best.format("By_fit"), "General", key=True)
-    results.value("Best_backtest", "Best backtest, by MAPE", "=" + best.format("By_backtest"), "General", key=True)
+    named = "=INDEX({0},MATCH(1,INDEX({0},0,3),0),1)"
+    results.value(
+        "Best_fit", "Best fit, by BIC", "=" + best.format("By_fit"), "General", named.format("By_fit"), key=True
+    )
+    results.value(
+        "Best_backtest",
+        "Best backtest, by MAPE",
+        "=" + best.format("By_backtest"),
+        "General",
+        named.format("By_backtest"),
+        key=True,
+    )
     spread = "=(MAX(Prices)-MIN(Prices))/MEDIAN(Prices)"
     results.value(
         "Price_spread", "Range of the annuity's price across models", spread, PERCENT, "of the median", key=True
     )
+    fit_warnings(book, {name: f"Fit_{code}" for code, name in MODELS.items()})
     results.note('="Ages "&Fitted_ages&" in "&Fitted_years&", with a "&Link&" link."')
+    results.note("The deaths and exposures that this workbook opens on are simulated.")
 
     header = ["Model", "Code", "Rank", "BIC above the best", "Log-likelihood", "Parameters", "AIC", "MAPE", "Converged"]
     rows = [
@@ -156,7 +169,7 @@ def _results(book: Book, blocks: dict[str, Area]) -> None:
         "VaR",
         "Capital",
         "Life expectancy",
-        "Its block has a note",
+        "Has a warning",
     ]
     rows = [
         [name, code, *_values(code, blocks[code], by_fit.cell(i, "Converged"))]
@@ -164,7 +177,7 @@ def _results(book: Book, blocks: dict[str, Area]) -> None:
     ]
     formats = ["General", "General", FACTOR, "+0.0%;-0.0%;0.0%", FACTOR, PERCENT, "0.0", "General"]
     by_value = results.table("By_value", "An annuity of 1 a year", header, rows, formats)
-    results.note("Before you trust a price, read any rows named note in that model's block on the sheet Model.")
+    results.note("Before you trust a price, read that model's row on the sheet Warnings.")
     results.define("Prices", Area(results.name, by_value.top + 1, header.index("Price"), len(MODELS), 1))
     results.define("Lee_Carter_price", Area(results.name, by_value.top + 1, header.index("Price"), 1, 1))
     for table in (by_fit, by_test):
@@ -179,8 +192,8 @@ def _results(book: Book, blocks: dict[str, Area]) -> None:
     results.chart(
         "Model risk beside each model's own risk", "Model", "Share of price", values, kind="column", y_format="0%"
     )
-    book.check("Every fit converged", f'=COUNTIF({by_fit.column("Converged")},"yes")={len(MODELS)}')
-    book.check("Every fit was backtested", f"=COUNT({by_test.column('Rank', 0, len(MODELS))})={len(MODELS)}")
+    book.check("Every fit converged", f'=COUNTIF({by_fit.column("Converged")},"yes")=ROWS(Prices)')
+    book.check("Every fit was backtested", f"=COUNT({by_test.column('Rank', 0, len(MODELS))})=ROWS(Prices)")
     book.check("Every VaR is above its price", f"=MIN({by_value.column('Capital')})>0", when="Level>0.6")
     bic = f"=LN({fits.cell(0, 5)})*{by_fit.cell(0, 'Parameters')}-2*{by_fit.cell(0, 'Log-likelihood')}"
     book.check_close("Ordinary formulas give Lee-Carter's BIC", bic, '=MODEL_GET(Fit_lc,"bic")', 1e-6)
@@ -201,17 +214,19 @@ def _values(code: str, block: Area, converged: str) -> list[str]:
 def _look_closer(book: Book) -> None:
     workings, maps, shown = book.page("Workings"), book.page("Maps"), [f"Shown_{i}" for i in range(1, len(_SHOWN) + 1)]
     workings.heading("What the maps show")
-    workings.value("Mapped_ages", "Ages", f'=MAX(Age_from,Age_to-{_MAP_AGES - 1})&"-"&Age_to')
-    workings.value("Mapped_years", "Years", f'=MAX(Year_from,Year_to-{_MAP_YEARS - 1})&"-"&Year_to')
+    workings.value("Map_height", "Most ages in a map", MAP_AGES, WHOLE)
+    workings.value("Map_width", "Most years in a map", MAP_YEARS, WHOLE)
+    workings.value("Mapped_ages", "Ages", '=MAX(Age_from,Age_to-Map_height+1)&"-"&Age_to')
+    workings.value("Mapped_years", "Years", '=MAX(Year_from,Year_to-Map_width+1)&"-"&Year_to')
     maps.note("Scaled deviance residuals. Red: more deaths than the model expects. Blue: fewer. Full colour at 3.")
     maps.note("A good model leaves noise. Diagonals call for a cohort effect. Choose the models on Inputs.")
     cohorts = []
     for number, code in enumerate(shown, 1):
         residuals = f'MODEL_RESIDUALS({_fit(code)},"{{}}",Deaths,Exposures,Mapped_ages,Mapped_years,"scaled=TRUE")'
         title = f'="Residuals of "&INDEX(By_fit,MATCH({code},INDEX(By_fit,0,2),0),1)'
-        heat_map(maps, title, residuals.format("cell"), _MAP_AGES, _MAP_YEARS, -3, 3)
+        heat_map(maps, title, residuals.format("cell"), MAP_AGES, MAP_YEARS, -3, 3)
         name = f"Residuals of model {number} by cohort"
-        found = workings.array(name, residuals.format("cohort"), _MAP_AGES + _MAP_YEARS, 5, headed=True)
+        found = workings.array(name, residuals.format("cohort"), MAP_AGES + MAP_YEARS, 5, headed=True)
         table = workings.follow(None, name, found, {"Born": 0, "Mean": 1}, [WHOLE, FACTOR])
         cohorts.append(_line(book, code, table, "Born", "Mean"))
     formula = _backtest('&","&'.join(shown), '"by","horizon"')

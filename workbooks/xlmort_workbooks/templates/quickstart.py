@@ -1,7 +1,7 @@
 """From death rates to three figures. Its Checks sheet is also the self-test of a new installation."""
 
 from xlmort_workbooks.kit import COUNT, FACTOR, MONEY, PERCENT, RATE, WHOLE, Area, Book, Series, Template
-from xlmort_workbooks.kit.parts import fan_chart
+from xlmort_workbooks.kit.parts import fan_chart, fit_warnings
 
 # By name, the label and decimals with which `xlmort start` prints each result.
 HEADLINES = {
@@ -11,7 +11,7 @@ HEADLINES = {
 }
 _SIMULATION = 'XLMORT_OPTIONS("paths",Paths,"seed",Seed)'
 _SULT = 'MORT_SAMPLE("sult")'
-_FAN_YEARS, _OLDEST = 40, 120
+_FAN_YEARS, _BINS, _OLDEST = 40, 25, 120
 
 
 def write(book: Book) -> None:
@@ -115,27 +115,39 @@ def _headlines(book: Book) -> None:
     results.value("Stress_capital", "Capital under the flat stress", stress, PERCENT, "of the best estimate")
     results.value("Guarantee_share", "Cost of the guarantee", "=Guarantee_cost/Loan", PERCENT, "of the loan")
     results.value("Expectancy", "Life expectancy of the annuitant", "=LIFE_EXPECTANCY(Fit,Age)", "0.0", "years")
+    fit_warnings(book, {"Lee-Carter": "Fit"})
     results.note('="Lee-Carter by "&MODEL_GET(Fit,"method")&" on ages "&Fitted_ages&" in "&Fitted_years&"."')
 
 
 def _fans(book: Book) -> None:
     workings = book.page("Workings")
+    workings.heading("Sizes of the charts' tables")
+    workings.value("Fan_years", "Years in the fans", _FAN_YEARS, WHOLE)
+    workings.value("Bins", "Bars in the histogram", _BINS, WHOLE)
     workings.heading("Quantiles of the fans")
     workings.value("Fan_low", "Lower", "=1-Level", "0.0%")
     high = workings.value("Fan_high", "Upper", "=Level", "0.0%")
     quantiles = Area(high.sheet, high.top - 1, high.left, 2, 1)
     for measure, title, number in (("q", "Death rate", RATE), ("survival", "Survival", FACTOR)):
-        formula = f'MORT_FAN(Fit,Age,"{measure}",{_FAN_YEARS},{quantiles},{_SIMULATION})'
+        formula = f'MORT_FAN(Fit,Age,"{measure}",Fan_years,{quantiles},{_SIMULATION})'
         rows = _FAN_YEARS + 1 + (measure == "survival")
         fan = workings.block(None, f"{title}: central value and quantiles", formula, rows, 5, [WHOLE, WHOLE, number])
         if measure == "q":
-            fan_chart(book.results, "Projected death rate at the annuitant's age", "Year", "q", fan, 0, "0.0%")
+            fan_chart(
+                book.results,
+                "Projected death rate at the annuitant's age",
+                "Year",
+                "Probability of death, q",
+                fan,
+                0,
+                "0.0%",
+            )
         else:
             fan_chart(
                 book.results, "Survival of the annuitant's cohort", "Age", "Share alive", fan, 1, "0%", y_limits=(0, 1)
             )
-    histogram = f"ANNUITY_HISTOGRAM(Fit,Age,Interest,25,,,{_SIMULATION})"
-    bins = workings.block(None, "Distribution of the annuity's value", histogram, 26, 5)
+    histogram = f"ANNUITY_HISTOGRAM(Fit,Age,Interest,Bins,,,{_SIMULATION})"
+    bins = workings.block(None, "Distribution of the annuity's value", histogram, _BINS + 1, 5)
     book.results.chart(
         "Simulated value of the annuity",
         "Value of 1 a year",

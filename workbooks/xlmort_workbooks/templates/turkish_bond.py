@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from xlmort_workbooks.kit import COUNT, FACTOR, ON_STORED, PERCENT, RATE, WHOLE, Area, Book, Series, Template
-from xlmort_workbooks.kit.parts import fan_chart
+from xlmort_workbooks.kit.parts import fan_chart, fit_warnings
 from xlmort_workbooks.templates import _turkish_data as data
 from xlmort_workbooks.templates._turkish_data import MODELS, PUBLISHED, SINGLE, Reading
 
@@ -21,7 +21,16 @@ TABLE_1 = {
 }
 _LEVEL_ROWS = (0, 5, 6, 7, 8)  # the mean and the four tail measures
 _LONGEST_TERM, _BINS, _GROUPED_YEARS, _DATA_ROWS = 25, 40, 80, 125
-_SLIDES_CASE = "Horizon=40,Term=25,Valuation_year=2013,Short_rate=0.04,Speed=0.11,Mean_rate=0.04,Rate_volatility=0.075"
+# By input, its label and the value at which Table 1 is compared.
+_SLIDES_CASE = {
+    "Horizon": ("Years until the annuity starts", 40),
+    "Term": ("Term", 25),
+    "Valuation_year": ("Year of the valuation", 2013),
+    "Short_rate": ("Today's rate", 0.04),
+    "Speed": ("Speed of mean reversion (calibrated)", 0.11),
+    "Mean_rate": ("Long-run mean (calibrated)", 0.04),
+    "Rate_volatility": ("Volatility (calibrated)", 0.075),
+}
 
 
 def write(book: Book) -> None:
@@ -68,12 +77,12 @@ def _about(book: Book) -> None:
         stored basis, Lee-Carter's mean and four tail measures are within 5% of it, and the Poisson model's within
         10%. On the UN's smooth figures the two fits agree closely; on the authors' census data they did not.
         Their standard deviations are 18% and 27% too low, probably because the CIR parameters differ.""",
-        """CBD's mean is within 1%, but its far tail is about 10% too high and its skewness is near 0. Its two indexes
+        """CBD's mean is within 1%, but its far tail is 9% too high and its skewness is only -0.2. Its two indexes
         follow old-age rates alone, which fell unevenly in the UN's series, so mortality makes about half of the
         variance of V(40). Table 1's nearly equal spread and skewness under all three models suggest that interest
         made almost all of it there.""",
-        """The CIR parameters are not printed. The speed and volatility on Inputs are calibrated: they were picked so
-        that the shape of V(40) resembles Table 1's, and are no estimate of Turkish interest rates. The slides put
+        """The CIR parameters are not printed. The speed, mean and volatility on Inputs are calibrated: picked so
+        that the shape of V(40) resembles Table 1's, they are no estimate of Turkish interest rates. The slides put
         r(40) at 4%, but then V(40) would hardly vary, so we take 4% as today's rate.""",
         """Lee-Carter is fitted from age 5, since the UN splits the rates of ages 0-4 but not their population. CBD
         is fitted to ages 65 to 90: by the binomial likelihood on single ages, and by least squares on the groups.""",
@@ -141,6 +150,13 @@ def _settings(book: Book) -> None:
         first = workings.value(None, name, low, "0.0%")
         workings.value(None, "", high, "0.0%")
         workings.define(name, Area(first.sheet, first.top, first.left, 2, 1))
+    workings.heading("Sizes of the charts' tables")
+    workings.value("Fan_years", "Years in the fans", _LONGEST_TERM, WHOLE)
+    workings.value("Bins", "Bars in the histograms", _BINS, WHOLE)
+    rows = [[label, value, f"={name}"] for name, (label, value) in _SLIDES_CASE.items()]
+    case = workings.table(None, "When Table 1 is checked", ["", "The slides' case", "In use"], rows, "General")
+    workings.value("Slides_case", "The two agree", f"=SUMXMY2({case.column(1)},{case.column(2)})=0", "General")
+    workings.value("Enough_paths", "Fewest paths", 10_000, COUNT)
     book.model.block("Interest", "CIR short rate", "CIR_MODEL(Short_rate,Speed,Mean_rate,Rate_volatility)", 12, 2)
 
 
@@ -164,7 +180,7 @@ def _measures(book: Book, reading: Reading, model: str) -> dict[str, str]:
     """Formulas for the rows of Table 1, and for two more."""
     formula = _annuity("ANNUITY_RISK", reading, model, "Levels")
     title = f"V(horizon): {MODELS[model]}, {reading.title}"
-    risk = book.page("Workings").block(None, title, formula, 20, 4, ["General", "0.0%", "#,##0.0000"])
+    risk = book.page("Workings").block(None, title, formula, 20, 4, ["General", "0.0%", "[<1000]0.0000;#,##0"])
 
     def get(measure: str, column: int = 3) -> str:
         return f'VLOOKUP("{measure}",{risk},{column},FALSE)'
@@ -198,7 +214,7 @@ def _bond_table(book: Book, reading: Reading) -> Area:
 def _distribution_chart(book: Book, reading: Reading) -> None:
     series = []
     for model, title in MODELS.items():
-        formula = _annuity("ANNUITY_HISTOGRAM", reading, model, _BINS)
+        formula = _annuity("ANNUITY_HISTOGRAM", reading, model, "Bins")
         bins = book.page("Workings").block(None, f"Histogram: {title}, {reading.title}", formula, _BINS + 1, 5)
         series.append(Series(title, bins.column(0), bins.column(2)))
     title = f"The annuity's value at the horizon: {reading.title}"
@@ -206,9 +222,7 @@ def _distribution_chart(book: Book, reading: Reading) -> None:
 
 
 def _fan(book: Book, reading: Reading, model: str) -> Area:
-    formula = (
-        f'MORT_FAN({reading.key}_{model},{reading.key}_age,"survival",{_LONGEST_TERM},Quantiles,{_options(reading)})'
-    )
+    formula = f'MORT_FAN({reading.key}_{model},{reading.key}_age,"survival",Fan_years,Quantiles,{_options(reading)})'
     title = f"Survivor index: {MODELS[model]}, {reading.title}"
     return book.page("Workings").block(None, title, formula, _LONGEST_TERM + 2, 5, [WHOLE, WHOLE, FACTOR])
 
@@ -220,6 +234,8 @@ def _single_ages(book: Book) -> dict[str, Area]:
     formats = [FACTOR] * len(TABLE_1) + ["0.0%", FACTOR]
     title = "The annuity's value at the horizon: single years of age (the one to use)"
     table = results.table("Single_values", title, ["", *MODELS.values()], rows, row_formats=formats)
+    results.note("These values and the bond's prices depend on the CIR parameters on Inputs, which are calibrated.")
+    fit_warnings(book, {title: f"{SINGLE.key}_{model}" for model, title in MODELS.items()})
     bond = _bond_table(book, SINGLE)
     fans = {model: _fan(book, SINGLE, model) for model in MODELS}
     _distribution_chart(book, SINGLE)
@@ -257,7 +273,7 @@ def _as_published(book: Book) -> None:
     for group, tolerance in (("Lee-Carter", 0.05), ("Poisson", 0.1)):
         gaps = ",".join(f"ABS({table.cell(row, f'{group} difference')})" for row in _LEVEL_ROWS)
         label = f"{group}: largest gap to Table 1's mean and tail measures"
-        book.check_close(label, f"=MAX({gaps})", 0, tolerance, when=f"AND({ON_STORED},{_SLIDES_CASE},Paths>=10000)")
+        book.check_close(label, f"=MAX({gaps})", 0, tolerance, when=f"AND({ON_STORED},Slides_case,Paths>=Enough_paths)")
 
 
 def _by_hand(book: Book, fan: Area) -> None:
@@ -286,10 +302,11 @@ def _grouping(book: Book) -> None:
     page.note(
         "Each heading is the age that a group stands in for: 100 is 65-69, 101 is 70-74, and 107 is 100 and over."
     )
-    page.note(f"The last {_GROUPED_YEARS} years of data are used.")
+    page.value("Years_kept", "Latest years of data that are used", _GROUPED_YEARS, WHOLE)
+    page.value("Open_group", "The age that stands for the open group", data.STAND_INS[-1], WHOLE)
     page.value("Group_years", "Years in an age group", data.GROUP_YEARS, WHOLE)
     page.value("Last_column", "Columns of the range Deaths in use", "=COUNT(INDEX(Deaths,1,0))+1", WHOLE)
-    page.value("Columns_skipped", "Columns before the first year used", f"=MAX(Last_column-{_GROUPED_YEARS},1)", WHOLE)
+    page.value("Columns_skipped", "Columns before the first year used", "=MAX(Last_column-Years_kept,1)", WHOLE)
     ages = data.STAND_INS
     tables = []
     for name, divisor in (("Deaths", ""), ("Exposures", "/Group_years")):
@@ -309,7 +326,7 @@ def _grouping(book: Book) -> None:
     page.table("Grouped_rates", "Death rates", ["m", *old], rows, [WHOLE, FACTOR])
     label = 'SUBSTITUTE(SUBSTITUTE(INDEX(Deaths,[@Row],1),"+"," "),"-"," ")&" "'
     start = f'=IFERROR(VALUE(LEFT({label},FIND(" ",{label})-1)),0)'
-    group = f"=MIN(Published_age+INT(([@First age]-Single_age)/Group_years),{ages[-1]})"
+    group = "=MIN(Published_age+INT(([@First age]-Single_age)/Group_years),Open_group)"
     header = ["Row", "First age", "Stands in for"]
     table = page.table(None, "The group of each row", header, [[i + 1, start, group] for i in range(_DATA_ROWS)], WHOLE)
     page.define("Row_groups", Area(table.sheet, table.top + 1, table.left + 2, _DATA_ROWS, 1))
