@@ -7,7 +7,8 @@ from xlmort_workbooks.kit.charts import Limits, Series
 from xlmort_workbooks.kit.sheets import Area, Page
 from xlmort_workbooks.kit.styles import PALETTE, WHOLE
 
-_NOTE_ROWS = ("note", "notes", "notes_2", "note_1", "note_2", "note_3", "note_4")  # as the families name them
+# The rows that hold notes, as the families name them, and what follows each: `notes` runs on from row to row.
+_NOTE_ROWS = {"notes": " ", "notes_2": " ", "notes_3": " ", "note": ". ", **{f"note_{i}": ". " for i in range(1, 5)}}
 _NOTE_COLUMNS, _NOTE_POINTS = 8, 66
 
 
@@ -21,7 +22,7 @@ def fit_warnings(book: Book, fits: Mapping[str, str]) -> None:
     top, look = page.row, page.style("cell", text_wrap=True, indent=1)
     for label, name in fits.items():
         found = {row: f'SUMPRODUCT(--(INDEX({name},0,1)&""="{row}"))' for row in _NOTE_ROWS}
-        notes = (f'IF({count},MODEL_GET({name},"{row}")&". ","")' for row, count in found.items())
+        notes = (f'IF({count},MODEL_GET({name},"{row}")&"{_NOTE_ROWS[row]}","")' for row, count in found.items())
         page.sheet.merge_range(page.row, 1, page.row, _NOTE_COLUMNS, "", look)
         area = page.line(None, label, f'=IF({"+".join(found.values())},{"&".join(notes)},"none")', look, "")
         page.sheet.set_row(area.top, _NOTE_POINTS)
