@@ -169,12 +169,14 @@ def _together(book: Book) -> None:
         male, female = (f'(1-LIFE_SURVIVAL({model}_{sex},Age,1,XLMORT_OPTIONS("year",[@Year])))' for sex in SEXES)
         return f"={male}/{female}"
 
-    rows = [
+    ahead_rows = [
         [ahead, "=Trend_end+[@Years ahead]", ratio("Alone"), ratio("Together")]
         for ahead in (1, 10, 20, 40, 60, 80, 100)
     ]
     title = "First population's q over the second's, at the annuitant's age"
-    ratios = workings.table(None, title, ["Years ahead", "Year", "Lee-Carter", "Li-Lee"], rows, [WHOLE, WHOLE, FACTOR])
+    ratios = workings.table(
+        None, title, ["Years ahead", "Year", "Lee-Carter", "Li-Lee"], ahead_rows, [WHOLE, WHOLE, FACTOR]
+    )
     lines = [Series(name, ratios.column("Year"), ratios.column(name)) for name in ("Lee-Carter", "Li-Lee")]
     page.chart(title, "Year", "Ratio", lines, x_format="0", y_format="0.00")
     drifts = [f'=MODEL_GET(Together_{sex},"drift")' for sex in SEXES]
