@@ -1,6 +1,7 @@
 """ANNUITY_VAR, the horizon view and the first formula."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Result, in_new_process, peak_megabytes, seconds
 from xlmort.base.arrays import Floats
@@ -60,10 +61,16 @@ def _horizon(paths: int) -> float:
     return float(annuity_var(MODEL, 25, CIR, 0.995, 25, 40, view="horizon", paths=paths))
 
 
+def _times(ours: float, theirs: float) -> str:
+    return f"{ours * 1e3:.1f} ms against {theirs * 1e3:.1f} ms"
+
+
 def run() -> list[Result]:
     assert abs(numpy_var(100_000) / annuity_var(MODEL, 65, 0.04, paths=100_000) - 1) < 2e-3
     assert abs(numpy_horizon(100_000) / _horizon(100_000) - 1) < 2e-3
-    ours, plain = seconds(lambda: annuity_var(MODEL, 65, 0.04), lambda: numpy_var(10_000), repeats=30)
+    # After NumPy's one small matrix product, BLAS threads would go on spinning through xlmort's turn.
+    with threadpool_limits(1):
+        ours, plain = seconds(lambda: annuity_var(MODEL, 65, 0.04), lambda: numpy_var(10_000), repeats=30)
     horizon, plain_horizon = seconds(lambda: _horizon(100_000), lambda: numpy_horizon(100_000), repeats=10)
     million = peak_megabytes(SET_UP + "xlmort.annuity_var(model, 65, 0.04, paths=1_000_000)")
     few, many = (
@@ -74,9 +81,11 @@ def run() -> list[Result]:
         lambda: in_new_process(FIRST_FORMULA), lambda: in_new_process("import numpy, pandas, numba")
     )
     return [
-        Result("ANNUITY_VAR, 10,000 paths, against NumPy", plain / ours, 2, detail=f"{ours * 1e3:.1f} ms"),
+        Result("ANNUITY_VAR, 10,000 paths, against NumPy", plain / ours, 2, detail=_times(ours, plain)),
         Result("ANNUITY_VAR, a million paths: peak memory", million, 300, at_most=True, unit="MB"),
-        Result("V(40), 100,000 paths, against NumPy", plain_horizon / horizon, 2, detail=f"{horizon * 1e3:.0f} ms"),
+        Result(
+            "V(40), 100,000 paths, against NumPy", plain_horizon / horizon, 2, detail=_times(horizon, plain_horizon)
+        ),
         Result(
             "V(40): memory for each further path",
             (many - few) * 1e6 / 900_000,

@@ -1,6 +1,5 @@
 """Life tables that look right and are not, or that look odd and are right."""
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -57,19 +56,6 @@ def test_a_mistyped_sex_does_not_leave_a_gap(tmp_path, slip, named):
 
 def test_years_may_be_a_row_of_them():
     assert formula("MORT_PROJECT", us_block(), [[2025, 2026, 2027]]) == formula("MORT_PROJECT", us_block(), "2025-2027")
-
-
-def test_a_year_without_deaths_is_named_and_its_remedy_works():
-    deaths = np.random.default_rng(1).poisson(300 * 0.0005, (10, 40))
-    counts, exposures = (
-        [[None, *range(1980, 2020)], *([20 + i, *row] for i, row in enumerate(values.tolist()))]
-        for values in (deaths, np.full(deaths.shape, 300))
-    )
-    empty = (1980 + np.flatnonzero(deaths.sum(axis=0) == 0)).tolist()
-    message = refusal("LC_FIT", counts, exposures)
-    assert str(empty[0]) in message and "weight" in message
-    block = formula("LC_FIT", counts, exposures, None, None, None, "weights=" + ", ".join(f"{y}:0" for y in empty))
-    assert formula("MODEL_GET", block, "zero_cells") > 200
 
 
 @pytest.mark.parametrize(

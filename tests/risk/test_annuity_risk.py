@@ -55,6 +55,15 @@ def test_results_do_not_depend_on_threads_or_on_other_ages(monkeypatch):
     assert annuity_var(us_model(), 65, 0.04, seed=2) != results[0][1]
 
 
+def test_joined_batches_have_the_normals_of_separate_ones():
+    def shocks(draws):
+        return draws.of("other", 0.5).until(3).shocks("k", 5, 2)
+
+    apart, joined = (np.concatenate(each_batch(shocks, Sampling(paths=7001), joined=n), axis=-1) for n in (1, 4))
+    assert (apart == joined).all()
+    assert apart[:3].std() == approx(1, abs=0.02) and not apart[3:].any()
+
+
 def test_one_lifetime_has_the_textbook_variance():
     variance = (0.15420 - 0.35477**2) / (0.05 / 1.05) ** 2
     for lives in (1, 100):

@@ -41,6 +41,7 @@ class Draws:
     population: str = ""
     correlation: float = 0.0
     mirror: int | None = None  # shocks after this many years change sign: the antithetic future
+    joined: int = 1  # this many batches in one, with the very normals that each would have had alone
 
     def generator(self, stream: str) -> np.random.Generator:
         """For draws that are not normal. The caller must honour `known` itself."""
@@ -49,19 +50,23 @@ class Draws:
 
     def normal(self, stream: str, *shape: int) -> Floats:
         """Standard normals of shape (*shape, paths). A longer first axis extends a shorter one."""
-        own = standard_normals(self.generator(stream), math.prod(shape), self.paths).reshape(*shape, self.paths)
-        if not self.correlation:
-            return own
-        common = Draws(self.seed, self.first, self.paths).normal(stream, *shape)
-        return self.correlation * common + math.sqrt(1 - self.correlation**2) * own
+        return self._fill(np.empty((*shape, self.paths)), stream)
+
+    def _fill(self, out: Floats, stream: str) -> Floats:
+        size = BATCH if self.joined > 1 else self.paths
+        starts = range(self.first, self.first + self.paths, size)
+        generators = [replace(self, first=first).generator(stream) for first in starts]
+        standard_normals(generators, size, out.reshape(-1, self.paths))
+        if self.correlation:
+            out *= math.sqrt(1 - self.correlation**2)
+            out += self.correlation * self.of("").normal(stream, *out.shape[:-1])
+        return out
 
     def shocks(self, stream: str, years: int, *shape: int) -> Floats:
         """Yearly innovations of shape (years, *shape, paths), which are 0 after `known` years."""
-        if self.known is None or self.known >= years:
-            shocks = self.normal(stream, years, *shape)
-        else:
-            shocks = np.zeros((years, *shape, self.paths))
-            shocks[: self.known] = self.normal(stream, self.known, *shape)
+        shocks, known = np.empty((years, *shape, self.paths)), years if self.known is None else self.known
+        self._fill(shocks[:known], stream)
+        shocks[known:] = 0
         if self.mirror is not None:
             shocks[self.mirror :] *= -1
         return shocks
@@ -75,10 +80,11 @@ class Draws:
         return replace(self, population=population, correlation=correlation)
 
 
-def each_batch(task: Callable[[Draws], R], sampling: Sampling, size: int = BATCH) -> list[R]:
+def each_batch(task: Callable[[Draws], R], sampling: Sampling, size: int = BATCH, joined: int = 1) -> list[R]:
     """`task` of every batch of paths, on all cores, in order."""
+    size *= joined
     starts = range(0, sampling.paths, size)
-    return in_parallel(task, [Draws(sampling.seed, first, min(size, sampling.paths - first)) for first in starts])
+    return in_parallel(task, [Draws(sampling.seed, i, min(size, sampling.paths - i), joined=joined) for i in starts])
 
 
 def each_path(task: Callable[[Draws], Floats], sampling: Sampling) -> Floats:

@@ -32,14 +32,20 @@ def fill_normals(bits: NDArray[np.uint64], out: Floats) -> None:
 
 
 @kernel
-def _fill_rows(bits: NDArray[np.uint64], out: Floats) -> None:
+def _fill_rows(bits: NDArray[np.uint64], out: Floats, start: int, width: int) -> None:
+    spare = np.empty(2 * bits.shape[1])
     for row in range(len(out)):
-        fill_normals(bits[row], out[row])
+        if width == spare.size:
+            fill_normals(bits[row], out[row, start:])
+        else:
+            fill_normals(bits[row], spare)
+            for column in range(width):
+                out[row, start + column] = spare[column]
 
 
-def standard_normals(generator: np.random.Generator, rows: int, columns: int) -> Floats:
-    """More rows extend fewer."""
-    words = (columns + 1) // 2
-    out = np.empty((rows, 2 * words))
-    _fill_rows(generator.bit_generator.random_raw(rows * words).reshape(rows, words), out)
-    return np.ascontiguousarray(out[:, :columns])
+def standard_normals(generators: list[np.random.Generator], size: int, out: Floats) -> None:
+    """Each generator fills the next `size` columns of `out`. More rows extend fewer."""
+    rows, columns = out.shape
+    for start, generator in zip(range(0, columns, size), generators, strict=True):
+        width = min(size, columns - start)
+        _fill_rows(generator.bit_generator.random_raw((rows, (width + 1) // 2)), out, start, width)

@@ -140,6 +140,14 @@ class SimulatedAnnuity:
         first, second = status.survivals(self.annuity.bases, scenarios, self.ages[index], self.flows[index])
         return status.chances(*surviving_shares(first, second, self.options.lives or 1, draws))
 
+    @property
+    def _joined(self) -> int:
+        """Short batches spend their time waiting for the interpreter's lock, so they are joined where that is free."""
+        options, bases = self.options, (self.annuity.bases.first, self.annuity.bases.second)
+        only_normals = all(basis.mortality.draws_only_normals for basis in bases if basis and basis.mortality.is_random)
+        short = options.view == "run-off" and self._times.size < 250
+        return 4 if short and only_normals and not (options.lives or self._random_interest) else 1
+
     def run(self, *, split: bool = False) -> Outcomes:
         """With `split`, also the value with only mortality random, and with only interest."""
         count = len(self.ages)
@@ -163,7 +171,7 @@ class SimulatedAnnuity:
                     values[3, i] = present_value(flows, own, mean_chances[i])
             return values, scenarios.failed
 
-        batches = each_batch(batch, self.options, HORIZON_BATCH if self.horizon else BATCH)
+        batches = each_batch(batch, self.options, HORIZON_BATCH if self.horizon else BATCH, self._joined)
         values = np.concatenate([values for values, _ in batches], axis=-1)
         if not np.isfinite(values).all():
             raise InputError("model", "some paths give no finite value", "Check its parameters and the interest")

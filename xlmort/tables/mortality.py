@@ -81,6 +81,11 @@ class Mortality(ABC):
         """Whether it has futures to simulate. A table, a law and a graduation have none."""
         return type(self).simulator is not Mortality.simulator
 
+    @property
+    def draws_only_normals(self) -> bool:
+        """Whether `simulator` never uses `Draws.generator`, so that batches can be joined without changing a path."""
+        return False
+
     @abstractmethod
     def central(self, options: Projection) -> Surface: ...
 

@@ -55,8 +55,10 @@ def survival_at(q: Floats, offset: float, times: Floats, fractional: str = "unif
 
 def _survivors_at(q: Floats, living: Floats, ages: Floats, fractional: str) -> Floats:
     years = np.minimum(np.floor(ages + INSTANT).astype(np.int64), len(q))
-    reached = living[years]
     inside = np.flatnonzero((ages - years > INSTANT) & (years < len(q)))
+    if years.size and not inside.size and (np.diff(years) == 1).all():
+        return living[years[0] : years[-1] + 1]  # yearly payments need no copy
+    reached = living[years]
     if inside.size:
         year = years[inside]
         part = (ages[inside] - year)[:, None]

@@ -128,6 +128,10 @@ class AgePeriodCohort(Mortality, Stored):
     def start_year(self) -> int:
         return self.years.last + 1
 
+    @property
+    def draws_only_normals(self) -> bool:
+        return self.ensemble.trends.pool is None
+
     def central(self, options: Projection) -> Surface:
         return self.ensemble.central(options.jump_off)
 
