@@ -7,7 +7,8 @@ every variable at lag 1, then at lag 2, and so on.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Var:
     def simulate(self, series: Floats, steps: int, draws: Draws, *, parameter_risk: bool) -> Floats:
         """Paths of shape (steps, variables, paths)."""
         if parameter_risk and self.sample:
-            coefficients, roots = self.sample(self.coefficients, self.covariance, draws)
+            coefficients, roots = _posterior(self, replace(draws, known=None, mirror=None))
         else:
             coefficients, roots = self.coefficients[:, :, None], _shared_root(self.covariance)
         return _paths(series, coefficients, roots, draws.shocks("var", steps, series.shape[1]))
@@ -77,6 +78,12 @@ class Var:
         shocks = np.zeros((steps, *first.shape))
         shocks[0] = first - np.tensordot(last, coefficients, 1)
         return _paths(series, coefficients, identity[:, :, None], shocks)
+
+
+@lru_cache(maxsize=8)  # the batches of 10,000 paths, which every formula on a sheet would draw again
+def _posterior(model: Var, draws: Draws) -> tuple[Floats, Floats]:
+    assert model.sample
+    return model.sample(model.coefficients, model.covariance, draws)
 
 
 def _shared_root(covariance: Floats) -> Floats:

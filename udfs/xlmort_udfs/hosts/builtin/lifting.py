@@ -54,6 +54,8 @@ def _bare(call: str) -> str:
 
 def lifted(text: str, is_cell: Callable[[str], bool]) -> str:
     """The formula, with EACH in place of every call that may get several cells where it takes one."""
+    if "(" not in text:
+        return text
     pieces: list[str] = []
     # For each open bracket: its piece, its function and whether each argument so far may be several cells.
     brackets: list[tuple[int, str, list[bool]]] = [(0, "", [False])]
@@ -80,6 +82,9 @@ def lifted(text: str, is_cell: Callable[[str], bool]) -> str:
 
 def each(call: str, *arguments: Any) -> Any:
     """As in an array formula, a single row or column is repeated, and other spare cells are #N/A."""
+    if _bare(call) == "ISERROR" and len(arguments) == 1 and isinstance(arguments[0], list):
+        # A template's checks ask this of whole sheets.
+        return [[isinstance(cell, dict) for cell in row] for row in arguments[0]]
     positions = _positions(_bare(call))
     tables = [value if isinstance(value, list) else [[value]] for value in arguments]
     spread = {k: rows for k, rows in enumerate(tables) if k in positions}
