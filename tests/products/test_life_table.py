@@ -73,6 +73,21 @@ def test_a_grid_is_read_along_the_cohort_or_down_a_year():
     assert formula("LIFE_SURVIVAL", grid, 65, 2, "closure=none; basis=period") == approx(0.97812)
 
 
+def test_a_part_age_shares_each_year_of_age_between_two_calendar_years():
+    grid = [["q", 2025, 2026], [65, 0.010, 0.009], [66, 0.012, 0.011]]
+    expected = 0.99 / (1 - 0.25 * 0.010) * (1 - 0.25 * 0.012 - 0.75 * 0.011)
+    assert formula("LIFE_SURVIVAL", grid, 65.25, 1.75, "closure=none") == approx(expected)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [("LIFE_EXPECTANCY",), ("ANNUITY_PRICE", 0.04), ("NNEG_PRICE", 111000, 30000, 0.075, 0.0475, 0.02, 0.13)],
+)
+def test_values_do_not_step_at_a_birthday(call):
+    before, after = (formula(call[0], us_block(), age, *call[1:]) for age in (70 - 1e-6, 70))
+    assert before == approx(after, rel=1e-6)
+
+
 def test_select_rates_come_before_ultimate_ones():
     select = [["select q", 1, 2, "ultimate"], [60, 0.01, 0.02, None], [62, None, None, 0.05]]
     assert formula("LIFE_SURVIVAL", select, 60, 3, "closure=none") == approx(0.92169)

@@ -97,6 +97,11 @@ class Basis:
             raise InputError(self.argument, cause, 'Set the option year, as in "year=2020; basis=period"')
         return default
 
+    @property
+    def moves_with_time(self) -> bool:
+        """Whether a life meets other calendar years' rates as it ages."""
+        return self.options.basis == "cohort" and self.mortality.start_year is not None
+
     def check_age(self, age: float, argument: str = "age") -> None:
         if not self.first_age <= age < self.closing_age + 1:
             cause = f"{age:g} is outside the table, which covers ages {self.first_age} to {self.closing_age}"
@@ -157,10 +162,11 @@ class Scenario:
             raise InputError(basis.argument, cause, "Check its parameters, or project fewer years")
         return q if options.multiplier == 1 else scaled(q, options.multiplier)
 
-    def life(self, age: int, years: int | None = None, start: int = 0) -> Floats:
-        """q in each future year of a life that has this whole age `start` years after the valuation date.
+    def life(self, age: int, years: int | None = None, start: int = 0, offset: float = 0.0) -> Floats:
+        """q in each future year of age of a life that has this whole age `start` years after the valuation date.
 
-        It runs for `years` years, or to the closing q = 1 if that comes first.
+        It runs for `years` years, or to the closing q = 1 if that comes first. A life that is `offset` past its
+        birthday spends that share of each later year of age in the calendar year before, beside the next older cohort.
         """
         basis = self.basis
         basis.check_age(age)
@@ -171,6 +177,8 @@ class Scenario:
             return select
         steps = steps[len(select) :]
         q = self.at(age + steps, basis.year + start + steps * (basis.options.basis == "cohort"))
+        if offset and basis.moves_with_time and len(q) > 1:
+            q[1:] += offset * (self.life(age + 1, len(q) - 1, start) - q[1:])
         return np.vstack([select, q]) if select.size else q
 
 

@@ -93,7 +93,7 @@ class Household:
         return Exits(in_force, repaid, ended if options.guarantee_on_prepayment else np.maximum(ended - repaid, 0.0))
 
     def _at_home(self, scenario: Scenario, age: float, times: Floats, prevalence: str) -> Floats:
-        leaving = scenario.life(int(age))
+        leaving = scenario.life(int(age), offset=age % 1)
         if prevalence in self.options.given:
             leaving = _with_care(scenario, int(age), leaving, prevalence, self.options)
         return survival_at(leaving, age % 1, times, self.options.fractional)

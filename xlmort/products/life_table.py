@@ -49,9 +49,9 @@ def expectancy(scenario: Scenario, age: float, options: ExpectancyOptions, start
         times = np.arange(1.0, scenario.basis.closing_age + 2 - age)
         return survival(scenario, age, times, options.fractional, start).sum(axis=0)
     whole_age = int(age + INSTANT)
-    q, lived, _ = _years_lived(scenario, whole_age, options, start)
+    offset = max(age - whole_age, 0.0)
+    q, lived, _ = _years_lived(scenario, whole_age, options, start, offset)
     total = (survivors(q)[:-1] * lived).sum(axis=0)
-    offset = age - whole_age
     if offset < INSTANT or (len(q) == 1 and whole_age < scenario.basis.closing_age):
         return total  # within an open age the force is constant, and so is the expectation
     rest = _integral(q[:2], offset, options.fractional)
@@ -65,10 +65,12 @@ def _integral(q: Floats, offset: float, fractional: str) -> Floats:
     return half * np.einsum("t,tp->p", _WEIGHTS, survival_at(q, offset, half * (1 + _POINTS), fractional))
 
 
-def _years_lived(scenario: Scenario, age: int, options: YearsLived, start: int = 0) -> tuple[Floats, Floats, bool]:
+def _years_lived(
+    scenario: Scenario, age: int, options: YearsLived, start: int = 0, offset: float = 0.0
+) -> tuple[Floats, Floats, bool]:
     """q and the time lived at each age by one who reaches it, as (ages, paths), and whether the last age is open."""
     basis = scenario.basis
-    q = scenario.life(age, start=start)
+    q = scenario.life(age, start=start, offset=offset)
     if options.fractional == "uniform":
         lived = 1 - q / 2
     else:

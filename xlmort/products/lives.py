@@ -116,7 +116,7 @@ def survival(
     """The chance that a life of this age, `start` years from now, lives for each of `times`: (times, paths)."""
     whole_age = int(age + INSTANT)
     offset = max(age - whole_age, 0.0)
-    q = scenario.life(whole_age, years_needed(offset, times.max(initial=0), fractional), start)
+    q = scenario.life(whole_age, years_needed(offset, times.max(initial=0), fractional), start, offset)
     return survival_at(shock.apply(q, whole_age) if shock else q, offset, times, fractional)
 
 

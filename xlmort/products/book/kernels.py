@@ -12,7 +12,8 @@ from xlmort.tables.survival import INSTANT
 
 AMOUNT, START, COUNT, FREQUENCY, LAG, GROWTH, GUARANTEED, SHARE = range(8)
 MEMBER, OFFSET, MULTIPLIER, AGE, SPOUSE, SPOUSE_OFFSET, SPOUSE_AGE = range(8, 15)
-COLUMNS = 15
+OLDER, SPOUSE_OLDER = range(15, 17)  # the share of the next cohort in a life's rates, as in Scenario.life
+COLUMNS = 17
 
 YEARS = 360  # room for the longest deferment and term
 GRID = 1200  # discount factors a year; straight lines between them are within 1e-9 of the curve
@@ -24,23 +25,30 @@ def _rated(q: float, factor: float) -> float:
 
 
 @kernel
-def _survivors(q: Floats, multiplier: float, stress: Floats, offset: float, living: Floats) -> None:
-    """l at whole ages, out of those alive at `offset`, then zeros. `stress` multiplies q year by year."""
+def _survivors(
+    q: Floats, older: float, multiplier: float, stress: Floats, offset: float, years: int, living: Floats
+) -> None:
+    """l at whole ages, out of those alive at `offset`, then zeros. `stress` multiplies q year by year.
+
+    `q` starts with the cohort's own `years` rates, and goes on with those of the next.
+    """
     alive = 1.0 / (1.0 - offset * _rated(_rated(q[0], multiplier), stress[0]))
-    for year in range(q.size):
-        living[year] = alive
-        alive *= 1.0 - _rated(_rated(q[year], multiplier), stress[year])
-    for year in range(q.size, living.size):
+    for year in range(years):
+        living[year], rate = alive, _rated(q[year], multiplier)
+        if older and year:
+            rate += older * (_rated(q[years + year - 1], multiplier) - rate)
+        alive *= 1.0 - _rated(rate, stress[year])
+    for year in range(years, living.size):
         living[year] = 0.0
 
 
 @kernel
 def _lives(policy: Floats, rates: Floats, starts: Ints, stress: Floats, member: Floats, spouse: Floats) -> None:
     first, second = int(policy[MEMBER]), int(policy[SPOUSE])
-    q = rates[starts[first] : starts[first + 1]]
-    _survivors(q, policy[MULTIPLIER], stress[int(policy[AGE]) :], policy[OFFSET], member)
-    q = rates[starts[second] : starts[second + 1]]
-    _survivors(q, 1.0, stress[int(policy[SPOUSE_AGE]) :], policy[SPOUSE_OFFSET], spouse)
+    q, years = rates[starts[first] :], starts[first + 1] - starts[first]
+    _survivors(q, policy[OLDER], policy[MULTIPLIER], stress[int(policy[AGE]) :], policy[OFFSET], years, member)
+    q, years = rates[starts[second] :], starts[second + 1] - starts[second]
+    _survivors(q, policy[SPOUSE_OLDER], 1.0, stress[int(policy[SPOUSE_AGE]) :], policy[SPOUSE_OFFSET], years, spouse)
 
 
 @inline
@@ -134,13 +142,15 @@ def _spread(weights: Floats, living: Floats, place: float, value: float) -> floa
 
 
 @kernel
-def _add_life(own: Floats, living: Floats, offset: float, share: float, weights: Floats) -> None:
-    """Adds a life's weights, less their sum at its present age: it is known to be alive now."""
-    total = 0.0
-    for year in range(weights.size):
-        weights[year] += share * own[year]
-        total += own[year]
-    _spread(weights, living, offset, -share * total)
+def _add_life(own: Floats, older: float, share: float, singles: Floats, place: int, nodes: int) -> None:
+    """Adds a life's weights to its cohort's row and, from its next birthday on, the share `older` to the next's."""
+    weights = singles[place]
+    for year in range(1, weights.size):
+        weight = share * own[year]
+        weights[year] += (1.0 - older) * weight
+        if older:
+            weights[1] += older * weight
+            singles[place + nodes, year - 1] += older * weight
 
 
 @kernel
@@ -151,13 +161,14 @@ def weigh_policies(
     discounts: Floats,
     places: Ints,
     upper_shares: Floats,
+    nodes: int,
     singles: Floats,
     couples: Floats,
 ) -> None:
     """The value that rides on each cohort's survival to each age, and on each couple's joint survival.
 
     A row of `places` is a policy's rows in `singles` (the multiplier below its own, the one above, the spouse's),
-    then its row in `couples`.
+    then its row in `couples`. Each cohort has `nodes` rows.
     """
     member, spouse, own, other = np.empty(YEARS), np.empty(YEARS), np.empty(YEARS), np.empty(YEARS)
     paid, amounts, values = np.empty(YEARS * 52), np.empty(YEARS * 52), np.empty(YEARS * 52)
@@ -176,11 +187,14 @@ def weigh_policies(
                 _spread(other, spouse, spouse_offset + time, values[i] * share * (1.0 - one))
                 if not guaranteed and time < width - 1:
                     _spread(joint, level, time, -values[i] * one * two)
-        _add_life(own, member, offset, 1.0 - upper_shares[row], singles[places[row, 0]])
+        # Both are known to be alive now, so survival to their present ages counts against them.
+        _spread(own, member, offset, -own.sum())
+        _add_life(own, policy[OLDER], 1.0 - upper_shares[row], singles, places[row, 0], nodes)
         if upper_shares[row]:
-            _add_life(own, member, offset, upper_shares[row], singles[places[row, 1]])
+            _add_life(own, policy[OLDER], upper_shares[row], singles, places[row, 1], nodes)
         if share:
-            _add_life(other, spouse, spouse_offset, 1.0, singles[places[row, 2]])
+            _spread(other, spouse, spouse_offset, -other.sum())
+            _add_life(other, policy[SPOUSE_OLDER], 1.0, singles, places[row, 2], nodes)
 
 
 @kernel
@@ -214,14 +228,18 @@ def add_excess(
 
 
 @kernel
-def _lifetimes(q: Floats, multiplier: float, offset: float, uniform: Floats, living: Floats, out: Floats) -> None:
-    """On each path, the time at which survival falls to `uniform`, which is overwritten."""
+def _lifetimes(
+    q: Floats, older: float, multiplier: float, offset: float, years: int, uniform: Floats, living: Floats, out: Floats
+) -> None:
+    """On each path, the time at which survival falls to `uniform`, which is overwritten. `q` is as in `_survivors`."""
     for path in range(out.size):
         uniform[path] *= 1.0 - offset * _rated(q[0, path], multiplier)
         living[path], out[path] = 1.0, -offset
-    for year in range(q.shape[0]):
+    for year in range(years):
+        beside = years + year - 1 if older and year else year
         for path in range(out.size):
-            dying = living[path] * _rated(q[year, path], multiplier)
+            rate = _rated(q[year, path], multiplier)
+            dying = living[path] * (rate + older * (_rated(q[beside, path], multiplier) - rate))
             out[path] += min(max((living[path] - uniform[path]) / (dying + 1e-100), 0.0), 1.0)
             living[path] -= dying
 
@@ -245,11 +263,11 @@ def add_realised(
         first, second, share = int(policy[MEMBER]), int(policy[SPOUSE]), policy[SHARE]
         for i in range(_payments(policy, discounts, paid, amounts, values)):
             so_far[i + 1] = so_far[i] + values[i]
-        q = rates[starts[first] : starts[first + 1]]
-        _lifetimes(q, policy[MULTIPLIER], policy[OFFSET], uniforms[row, 0], living, member)
+        q, years = rates[starts[first] :], starts[first + 1] - starts[first]
+        _lifetimes(q, policy[OLDER], policy[MULTIPLIER], policy[OFFSET], years, uniforms[row, 0], living, member)
         if share:
-            q = rates[starts[second] : starts[second + 1]]
-            _lifetimes(q, 1.0, policy[SPOUSE_OFFSET], uniforms[row, 1], living, spouse)
+            q, years = rates[starts[second] :], starts[second + 1] - starts[second]
+            _lifetimes(q, policy[SPOUSE_OLDER], 1.0, policy[SPOUSE_OFFSET], years, uniforms[row, 1], living, spouse)
         guaranteed = int(min(policy[GUARANTEED], policy[COUNT]))
         for path in range(total.size):
             own = max(_paid_by(policy, member[path]), guaranteed) if member[path] > policy[START] else 0

@@ -37,7 +37,7 @@ class BookPaths:
         def weigh(rows: slice) -> tuple[Floats, Floats]:
             weights = np.zeros((cohorts * nodes, width)), np.zeros((int(used.sum()), width))
             shared = book.central, book.starts, book.discounts
-            kernels.weigh_policies(terms[rows], *shared, places[rows], upper_shares[rows], *weights)
+            kernels.weigh_policies(terms[rows], *shared, places[rows], upper_shares[rows], nodes, *weights)
             return weights
 
         parts = in_parallel(weigh, book.chunks(max(len(terms) // _TASKS + 1, 10_000)))

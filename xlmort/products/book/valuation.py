@@ -69,16 +69,19 @@ class Book:
         members, own = self._cohorts("", policies.sex, policies.age + policies.age_rating, np.ones_like(married))
         spouses, other = self._cohorts("spouse's ", policies.spouse_sex, policies.spouse_age, married)
         spouses = np.where(married, spouses, members)
-        used = np.bincount(members, minlength=2 * _AGES) + np.bincount(spouses, minlength=2 * _AGES) > 0
-        self.cohorts = [divmod(cohort, _AGES) for cohort in np.flatnonzero(used).tolist()]
-        numbers = np.cumsum(used) - 1
-        terms[:, kernels.MEMBER], terms[:, kernels.SPOUSE] = numbers[members], numbers[spouses]
-        for age, whole_age, offset in (
-            (policies.age, kernels.AGE, kernels.OFFSET),
-            (policies.spouse_age, kernels.SPOUSE_AGE, kernels.SPOUSE_OFFSET),
+        moving = np.array([basis.moves_with_time for basis in self.bases])
+        used = np.zeros(2 * _AGES, bool)
+        for age, cohorts, left, (whole_age, offset, older) in (
+            (policies.age, members, own, (kernels.AGE, kernels.OFFSET, kernels.OLDER)),
+            (policies.spouse_age, spouses, other, (kernels.SPOUSE_AGE, kernels.SPOUSE_OFFSET, kernels.SPOUSE_OLDER)),
         ):
             terms[:, whole_age] = floor = np.floor(age + INSTANT)
             terms[:, offset] = np.maximum(age - floor, 0)
+            terms[:, older] = terms[:, offset] * (moving[cohorts // _AGES] & (left > 1 + INSTANT))
+            used[cohorts] = used[cohorts[terms[:, older] > 0] + 1] = True
+        self.cohorts = [divmod(cohort, _AGES) for cohort in np.flatnonzero(used).tolist()]
+        numbers = np.cumsum(used) - 1
+        terms[:, kernels.MEMBER], terms[:, kernels.SPOUSE] = numbers[members], numbers[spouses]
         terms[:, kernels.MULTIPLIER], terms[:, kernels.SHARE] = policies.multiplier, policies.spouse_share
         return np.maximum(own, other)
 
