@@ -35,7 +35,8 @@ def assert_same_after_a_round_trip(model):
     for options in ({}, {"uncertainty": "bootstrap", "refits": 10, "jump_off": "observed"}):
         ours, theirs = (project(each, "2030-2031", 0.9, paths=50, **options).values for each in (model, copy))
         # A block's rounding moves the point at which a refit's ARIMA search stops.
-        np.testing.assert_allclose(theirs, ours, rtol=1e-5 if options and "arima" in record.summary else 1e-7)
+        searched = {"arima", "cohort_arima"} & set(record.summary)
+        np.testing.assert_allclose(theirs, ours, rtol=1e-5 if options and searched else 1e-7)
 
 
 @pytest.mark.parametrize("name", MODELS)
