@@ -4,6 +4,7 @@ import locale
 import os
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -97,6 +98,28 @@ def test_calc_install_doctor_uninstall(monkeypatch):
         assert calc.uninstall(profile) == ["Removed the add-in from LibreOffice Calc."]
         assert not calc.is_installed(profile)
         assert [path.name for path in profile.rglob("*xlmort*")] == []
+
+
+@pytest.mark.calc
+def test_a_registration_that_fails_once_is_tried_again(monkeypatch):
+    libreoffice()
+    unopkg, outcomes = office.LibreOffice.unopkg, []
+
+    def failing_first(self, *words, profile=None):
+        if words[0] != "add":
+            return unopkg(self, *words, profile=profile)
+        package.build(Path(words[-1]))
+        if not outcomes:
+            with zipfile.ZipFile(words[-1], "a") as built:  # shadows a module that the add-in needs
+                built.writestr("pythonpath/xlmort_udfs/hosts/calc/extension/link/__init__.py", "raise ImportError")
+        outcomes.append(unopkg(self, *words, profile=profile))
+        return outcomes[-1]
+
+    monkeypatch.setattr(office.LibreOffice, "unopkg", failing_first)
+    with tempfile.TemporaryDirectory() as name:
+        calc.install(Path(name))
+        assert faults(calc.doctor(Path(name))) == {}
+    assert "CannotRegister" in outcomes[0].stderr + outcomes[0].stdout
 
 
 @pytest.mark.calc

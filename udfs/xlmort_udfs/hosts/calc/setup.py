@@ -11,6 +11,8 @@ from xlmort.base.errors import InputError
 from xlmort_udfs.hosts.calc import office, package
 from xlmort_udfs.hosts.finding import Finding
 
+_ATTEMPTS = 3
+
 
 def _succeed(done: subprocess.CompletedProcess[str]) -> None:
     if done.returncode:
@@ -24,7 +26,11 @@ def install(profile: Path | None = None) -> list[str]:
         raise InputError("calc", "this LibreOffice cannot run Python add-ins", office.GET_UNO)
     with tempfile.TemporaryDirectory(dir=profile) as folder:
         built = package.build(Path(folder, f"xlmort-{package.fingerprint()}.oxt"))
-        _succeed(found.unopkg("add", "--force", str(built), profile=profile))
+        # Once in some hundred times the manager fails to register a sound add-in, and adding it again does no harm.
+        for _ in range(_ATTEMPTS):
+            if not (done := found.unopkg("add", "--force", str(built), profile=profile)).returncode:
+                break
+        _succeed(done)
     said = ["Installed the add-in in LibreOffice Calc. If LibreOffice is open, close it and start it again."]
     if sys.platform == "linux" and shutil.which("python3") not in (None, "/usr/bin/python3", "/bin/python3"):
         said.append("Start Calc from the desktop: it cannot load workbooks from a terminal with an active venv.")
