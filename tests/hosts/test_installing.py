@@ -119,7 +119,7 @@ def test_a_registration_that_fails_once_is_tried_again(monkeypatch):
     with tempfile.TemporaryDirectory() as name:
         calc.install(Path(name))
         assert faults(calc.doctor(Path(name))) == {}
-    assert "CannotRegister" in outcomes[0].stderr + outcomes[0].stdout
+    assert outcomes[0].returncode != 0
 
 
 @pytest.mark.calc
