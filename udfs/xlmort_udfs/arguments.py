@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import numpy as np
-
 from xlmort.base import values
 from xlmort.base.arrays import Floats
 from xlmort.base.errors import InputError, shown
@@ -58,7 +56,7 @@ def _checked(read: Callable[[Any, str], Any]) -> Callable[[Value, str], Any]:
 def _read_numbers(value: Value, argument: str) -> float | Floats:
     if not isinstance(value, tuple):
         return values.read_number(value, argument)
-    return np.array([[values.read_number(cell, argument) for cell in row] for row in value])
+    return values.read_array(value, argument)
 
 
 def _remembered(value: Value, argument: str, read: Callable[[], Any]) -> Any:

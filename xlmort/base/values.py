@@ -8,6 +8,7 @@ from numbers import Real
 
 import numpy as np
 
+from xlmort.base.arrays import Floats
 from xlmort.base.errors import InputError, shown
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -55,6 +56,12 @@ def read_number(
         cause = f"{shown(number)} is too {'low' if too_low else 'high'}"
         raise InputError(argument, cause, f"Give a number {limits(low, high, above, below)}")
     return number
+
+
+def read_array(values: object, argument: str, **bounds: float) -> Floats:
+    """One number or an array of them, each read by `read_number`, in its own shape."""
+    given = np.asarray(values, dtype=object)
+    return np.array([read_number(each, argument, **bounds) for each in given.flat]).reshape(given.shape)
 
 
 def limits(low: float | None, high: float | None, above: float | None = None, below: float | None = None) -> str:

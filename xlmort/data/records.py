@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -86,15 +87,16 @@ class Records:
         def place(index: int) -> str:
             return f"row {self.rows[np.argmax(codes == index)]} of {shown(name)}"
 
-        head = np.array([self.cells_at(row) for row in range(min(len(self.rows), _HEAD))], dtype=object)
-        numbers = read_numbers(np.array(cells, dtype=object), head, self.mark, place, self.argument)
+        numbers = read_numbers(np.array(cells, dtype=object), self._head, self.mark, place, self.argument)
         if wrong := [i for i, cell in enumerate(found) if cell is not None and np.isnan(numbers[i])]:
             cause = f"{shown(found[wrong[0]])} at {place(wrong[0])} is not a number"
             raise InputError(self.argument, cause, "Give a number, or a blank if it does not apply")
         return numbers[codes]
 
-    def cells_at(self, row: int) -> list[Any]:
-        return [column[row] for column in self.columns.values()]
+    @cached_property
+    def _head(self) -> NDArray[Any]:
+        """The first rows, which settle the decimal mark where a column does not."""
+        return np.array(list(zip(*(column[:_HEAD] for column in self.columns.values()), strict=True)), dtype=object)
 
     def first_total(self, name: str) -> int | None:
         """The place of the first row that this column calls a total or an average."""

@@ -17,7 +17,7 @@ from xlmort.base.frame import Frame
 from xlmort.base.kernels import kernel
 from xlmort.base.options import whole
 from xlmort.base.stored import Convergence, Record, Stored, as_stored
-from xlmort.base.values import read_number, read_whole
+from xlmort.base.values import read_array, read_number, read_whole
 from xlmort.markets.curves import Discounting, Interest
 
 _STEP = 0.25  # years between the exact draws of r, over which its integral is taken
@@ -113,14 +113,9 @@ def cir_model(rate: float, speed: float, mean: float, volatility: float) -> Cir:
     )
 
 
-def _read_terms(terms: Any, argument: str) -> Floats:
-    given = np.asarray(terms, dtype=object)
-    return np.array([read_number(term, argument, low=0, high=1000) for term in given.flat]).reshape(given.shape)
-
-
 def cir_bond(rate: float, speed: float, mean: float, volatility: float, maturity: Any) -> Any:
     """The price of 1 paid at maturity: a float, or an array in the shape of `maturity`."""
-    model, times = cir_model(rate, speed, mean, volatility), _read_terms(maturity, "maturity")
+    model, times = cir_model(rate, speed, mean, volatility), read_array(maturity, "maturity", low=0, high=1000)
     prices = model.discount(times.ravel()).reshape(times.shape)
     return prices if times.ndim else float(prices)
 

@@ -65,6 +65,11 @@ def _integral(q: Floats, offset: float, fractional: str) -> Floats:
     return half * np.einsum("t,tp->p", _WEIGHTS, survival_at(q, offset, half * (1 + _POINTS), fractional))
 
 
+def _lived_in_infancy(q: Floats, m: Floats, options: YearsLived) -> Floats:
+    """Without `a0`, by Keyfitz and Flieger's rule: most infants who die do so in their first weeks."""
+    return 1 - q * (1 - (np.minimum(0.07 + 1.7 * m, 0.35) if options.a0 is None else options.a0))
+
+
 def _years_lived(
     scenario: Scenario, age: int, options: YearsLived, start: int = 0, offset: float = 0.0
 ) -> tuple[Floats, Floats, bool]:
@@ -77,8 +82,7 @@ def _years_lived(
         lived = np.array([_integral(q[year : year + 2], 0, options.fractional) for year in range(len(q))])
     m = m_from_q(q, options.conversion)
     if age == 0 and (options.a0 is not None or "fractional" not in options.given):
-        # Keyfitz and Flieger's rule: most infants who die do so in their first weeks.
-        lived[0] = 1 - q[0] * (1 - (np.minimum(0.07 + 1.7 * m[0], 0.35) if options.a0 is None else options.a0))
+        lived[0] = _lived_in_infancy(q[0], m[0], options)
     ages = basis.mortality.rated_ages
     last = max(ages.last - options.age_rating - age, 0)
     is_open = ages.is_open and scenario.surface.kind == "m" and "closure" not in options.given
@@ -128,7 +132,7 @@ def _abridged(source: Mortality, age: int | None, options: LifeTableOptions) -> 
     q = -np.expm1(-rates * ages.widths)
     lived = np.divide(q, rates, out=ages.widths.copy(), where=rates > 0)
     if ages.first == 0 and ages.widths[0] == 1:
-        lived[0] = 1 - q[0] * (1 - (options.a0 or min(0.07 + 1.7 * rates[0], 0.35)))
+        lived[0] = _lived_in_infancy(q[0], rates[0], options)
     return _columns(ages.labels(), rates.tolist(), q, lived, options.radix)
 
 

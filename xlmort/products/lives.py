@@ -12,7 +12,7 @@ from xlmort.base.arrays import Floats
 from xlmort.base.draws import Draws
 from xlmort.base.errors import InputError
 from xlmort.base.options import number, table, whole, word
-from xlmort.base.values import read_number
+from xlmort.base.values import read_array
 from xlmort.models.basis import Basis, BasisOptions, Scenario
 from xlmort.products.cashflows import Flows
 from xlmort.tables.shocks import Shock
@@ -168,7 +168,7 @@ def read_ages(age: Any, argument: str = "age") -> Floats:
     given = np.asarray(age, dtype=object)
     if not 0 < given.size <= MAX_AGES:
         raise InputError(argument, f"there are {given.size:,} values", f"Give from 1 to {MAX_AGES:,}")
-    return np.array([read_number(each, argument, low=0, high=200) for each in given.flat]).reshape(given.shape)
+    return read_array(given, argument, low=0, high=200)
 
 
 def for_each_age(age: Any, value: Callable[[float], float]) -> Any:

@@ -81,9 +81,9 @@ class SimulatedAnnuity:
 
     def _check(self) -> None:
         options = self.options
-        if options.lives and (options.view != "run-off" or options.approximation != "none"):
+        if options.lives and (options.view != "run-off" or self._is_approximate):
             raise InputError("option lives", "lifetimes need view=run-off and no approximation", "Leave one out")
-        if self.horizon and options.approximation != "none" and self.horizon > self.annuity.period.start:
+        if self.horizon and self._is_approximate and self.horizon > self.annuity.period.start:
             raise InputError("option approximation", "the annuity starts before the horizon", "Leave it out")
         if not (self.annuity.bases.is_random or self._random_interest or options.lives):
             cure = "Give a block from LC_FIT or another model, or set the option lives"
